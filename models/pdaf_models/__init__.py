@@ -1,0 +1,1 @@
+"""The built-in models. They use only the public names of `pdaf_py`."""

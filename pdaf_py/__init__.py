@@ -1,0 +1,56 @@
+"""Ensemble data assimilation in Python, parallel through MPI.
+
+The names in `__all__` are the public interface; the submodules are not. They load on first use,
+so that the command line starts without the compiler.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pdaf_py.api import analyse
+    from pdaf_py.compiled import kernel
+    from pdaf_py.errors import AssimilationWarning, InputError, RunError
+    from pdaf_py.model import Model, Step
+    from pdaf_py.parallel.tile import Tile
+    from pdaf_py.state.fields import Field
+    from pdaf_py.state.grid import Axis, Grid
+
+__version__ = "0.1.0"
+__all__ = [
+    "AssimilationWarning",
+    "Axis",
+    "Field",
+    "Grid",
+    "InputError",
+    "Model",
+    "RunError",
+    "Step",
+    "Tile",
+    "analyse",
+    "kernel",
+]
+
+_HOMES = {
+    "AssimilationWarning": "errors",
+    "Axis": "state.grid",
+    "Field": "state.fields",
+    "Grid": "state.grid",
+    "InputError": "errors",
+    "Model": "model",
+    "RunError": "errors",
+    "Step": "model",
+    "Tile": "parallel.tile",
+    "analyse": "api",
+    "kernel": "compiled",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'pdaf_py' has no attribute {name!r}")
+    return getattr(import_module(f"pdaf_py.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Kernels of the analysis: pure functions of arrays."""

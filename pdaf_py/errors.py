@@ -1,0 +1,23 @@
+"""What can go wrong, and how it is told."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input or settings. The message names the file, the row or key, and the cure."""
+
+
+class RunError(RuntimeError):
+    """A failure while running, such as a member that blows up."""
+
+
+class AssimilationWarning(UserWarning):
+    """The work went on, but the user should know: no spread, values clipped, data left out."""
+
+
+def suggest(found: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or all of them."""
+    names = sorted(known)
+    close = difflib.get_close_matches(found, names, n=1)
+    return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names)}."

@@ -1,0 +1,70 @@
+"""The model interface: a description of fields, and one function that advances them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
+
+import numpy as np
+
+from pdaf_py.parallel.streams import Stream
+from pdaf_py.parallel.tile import Tile
+from pdaf_py.state.fields import Field
+from pdaf_py.state.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What a model is told for one call: when, where, and its random numbers.
+
+    The random numbers differ from run to run, from cycle to cycle and from name to name, and do
+    not depend on the ranks. They are zero for the free run. For a batched model they have a first
+    axis of runs.
+    """
+
+    start: datetime  # UTC, without a time zone
+    seconds: float  # how far to advance; 0 in the call for the initial state
+    tile: Tile
+    _streams: Sequence[Stream | None] = field(repr=False)
+    _batched: bool = field(repr=False)
+
+    def noise(self, name: str, levels: int | None = None, halo: int = 0) -> np.ndarray:
+        """Standard normal numbers, one a cell: ([levels], *tile), widened by `halo` cells.
+
+        A cell has the same number on each tile that asks for it, so smoothing needs no exchange.
+        """
+        cells = self.tile.cells(halo)
+        shape = (() if levels is None else (levels,)) + tuple(len(along) for along in cells)
+        return self._each_run(
+            shape, lambda stream: stream.child(name).at_cells(cells, levels or 1).reshape(shape)
+        )
+
+    def draw(self, name: str, shape: int | tuple[int, ...] = ()) -> np.ndarray:
+        """Standard normal numbers that are the same on every tile, such as a driver's error."""
+        return self._each_run(
+            shape, lambda stream: stream.child(name).generator().standard_normal(shape)
+        )
+
+    def _each_run(
+        self, shape: int | tuple[int, ...], numbers: Callable[[Stream], np.ndarray]
+    ) -> np.ndarray:
+        runs = [np.zeros(shape) if stream is None else numbers(stream) for stream in self._streams]
+        return np.stack(runs) if self._batched else runs[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A model. A state maps each field's name to an array ([levels], *tile).
+
+    advance(state, step)  moves a state on by `step.seconds`, in place or by returning a new one.
+    initial(step)         returns a first state. Its random numbers make the members differ.
+    tiled                 the model can work on a tile of the grid. If not, its tile is the grid.
+    batched               each array has a first axis of runs, which one call advances together.
+    """
+
+    grid: Grid
+    fields: Sequence[Field]
+    advance: Callable[[dict[str, np.ndarray], Step], Mapping[str, np.ndarray] | None]
+    initial: Callable[[Step], Mapping[str, np.ndarray]]
+    _: KW_ONLY
+    tiled: bool = False
+    batched: bool = False

@@ -1,0 +1,1 @@
+"""The observation table, its readers, its screening and its operator."""

@@ -1,0 +1,56 @@
+"""The one observation table. Every reader returns it, and everything else takes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+COLUMNS = ("time", "lon", "lat", "vertical", "quantity", "value", "error_std")
+TIME = "datetime64[us]"
+
+
+@dataclass(frozen=True, eq=False)
+class ObservationTable:
+    """Columns of equal length. What is missing or does not apply is NaN, NaT or an empty text."""
+
+    time: np.ndarray  # datetime64[us], UTC
+    lon: np.ndarray  # degrees east in either convention; x on a plane or a line
+    lat: np.ndarray  # degrees north; y on a plane
+    vertical: np.ndarray  # in the units of the observed field's levels
+    quantity: np.ndarray  # text: the name of the observed field
+    value: np.ndarray
+    error_std: np.ndarray  # in the units of `value`
+    row: np.ndarray  # the line of the file that it came from, counted from 1; 0 if there is none
+
+    @classmethod
+    def of(cls, value: Any, **columns: Any) -> "ObservationTable":
+        """A table from the columns that apply. A scalar stands for a whole column."""
+        value = np.asarray(value, dtype=float)
+
+        def column(name: str, missing: Any, dtype: Any) -> np.ndarray:
+            given = np.asarray(columns.pop(name, missing), dtype=dtype)
+            return given if given.shape == value.shape else np.full(value.shape, given)
+
+        return cls(
+            time=column("time", "NaT", TIME),
+            lon=column("lon", np.nan, float),
+            lat=column("lat", np.nan, float),
+            vertical=column("vertical", np.nan, float),
+            quantity=column("quantity", "", str),
+            value=value,
+            error_std=column("error_std", np.nan, float),
+            row=column("row", 0, np.int64),
+            **columns,
+        )
+
+    @classmethod
+    def join(cls, tables: Sequence["ObservationTable"]) -> "ObservationTable":
+        """The rows of one or more tables, in order."""
+        return cls(*(np.concatenate([getattr(t, f.name) for t in tables]) for f in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "ObservationTable":
+        return replace(self, **{name: column[rows] for name, column in vars(self).items()})

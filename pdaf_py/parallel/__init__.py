@@ -1,0 +1,1 @@
+"""Ranks: communication, decomposition, halos, transposes, sums and random streams."""

@@ -1,0 +1,105 @@
+"""A rank's piece of one member, and the exchange of halos between the pieces."""
+
+import itertools
+
+import numpy as np
+
+from pdaf_py.parallel.comm import Comm
+from pdaf_py.parallel.decomposition import Decomposition, box_shape, overlap, shifted, within
+from pdaf_py.state.grid import Box, Grid
+
+_Pieces = dict[int, list[Box]]
+
+
+class Tile:
+    """The rectangle of the grid that a model works on. The framework makes it.
+
+    box    a slice for each axis: `array[tile.box]` cuts this tile out of an array over the grid.
+    shape  its cells along each axis.
+
+    Every tile of a member must make the same calls to `with_halo` and `exchange`, in the same
+    order. A halo may be wider than the neighbouring tiles.
+    """
+
+    def __init__(self, grid: Grid, tiles: Decomposition, comm: Comm) -> None:
+        self.box = tiles.boxes[comm.rank]
+        self.shape = box_shape(self.box)
+        self._periodic = [axis.period is not None for axis in grid.axes]
+        self._tiles, self._comm = tiles, comm
+        self._plans: dict[int, tuple[_Pieces, _Pieces]] = {}
+
+    def cells(self, halo: int = 0) -> tuple[np.ndarray, ...]:
+        """For each axis, the grid indices of the tile widened by `halo` cells.
+
+        They wrap round a periodic axis, and repeat the last cell beyond a closed edge.
+        """
+        along = [np.arange(part.start - halo, part.stop + halo) for part in self.box]
+        return tuple(
+            indices % size if periodic else indices.clip(0, size - 1)
+            for indices, size, periodic in zip(along, self._tiles.shape, self._periodic, strict=True)
+        )
+
+    def with_halo(self, array: np.ndarray, halo: int) -> np.ndarray:
+        """A copy of (..., *tile) values, widened on all sides by the values at `cells(halo)`."""
+        wide = _widened(self.box, halo)
+        padded = np.empty(array.shape[: -len(wide)] + box_shape(wide), dtype=array.dtype)
+        padded[..., *within(self.box, wide)] = array
+        self.exchange(padded, halo)
+        for axis, part in enumerate(wide):
+            if not self._periodic[axis]:
+                lines = np.moveaxis(padded, axis - len(wide), 0)
+                first = max(0, -part.start)
+                last = min(part.stop, self._tiles.shape[axis]) - part.start - 1
+                lines[:first], lines[last + 1 :] = lines[first], lines[last]
+        return padded
+
+    def exchange(self, padded: np.ndarray, halo: int) -> None:
+        """Refresh in place the halo of an array that has one, corners included.
+
+        Cells beyond a closed edge are left alone, for the model's boundary condition.
+        """
+        expected = tuple(size + 2 * halo for size in self.shape)
+        if padded.shape[-len(expected) :] != expected:
+            raise ValueError(
+                f"an array with a halo of {halo} must end in the shape {expected}, "
+                f"but its shape is {padded.shape}"
+            )
+        if halo not in self._plans:
+            self._plans[halo] = self._plan(halo)
+        sends, receives = self._plans[halo]
+        outgoing = {
+            rank: np.concatenate([padded[..., *box] for box in boxes], axis=None)
+            for rank, boxes in sends.items()
+        }
+        targets = {rank: [padded[..., *box] for box in boxes] for rank, boxes in receives.items()}
+        sizes = {rank: (sum(view.size for view in views),) for rank, views in targets.items()}
+        for rank, flat in self._comm.exchange(outgoing, sizes, padded.dtype).items():
+            for view in targets[rank]:
+                view[...], flat = flat[: view.size].reshape(view.shape), flat[view.size :]
+
+    def _plan(self, halo: int) -> tuple[_Pieces, _Pieces]:
+        """The boxes of the padded array that go to each rank, and those that come from each."""
+        wide = _widened(self.box, halo)
+        laps = [
+            [lap * size for lap in range(-halo // size, 1 - (-halo // size))] if periodic else [0]
+            for size, periodic in zip(self._tiles.shape, self._periodic, strict=True)
+        ]
+        sends: _Pieces = {}
+        receives: _Pieces = {}
+        # Both sides walk the periodic images in the same order, so the pieces of a message match.
+        for image in map(list, itertools.product(*laps)):
+            back = [-offset for offset in image]
+            itself = None if any(image) else self._comm.rank
+            for rank in self._tiles.touching(shifted(wide, back)):
+                if rank != itself:
+                    piece = overlap(wide, shifted(self._tiles.boxes[rank], image))
+                    receives.setdefault(rank, []).append(within(piece, wide))
+            for rank in self._tiles.touching(shifted(wide, image)):
+                if rank != itself:
+                    theirs = shifted(_widened(self._tiles.boxes[rank], halo), back)
+                    sends.setdefault(rank, []).append(within(overlap(self.box, theirs), wide))
+        return sends, receives
+
+
+def _widened(box: Box, halo: int) -> Box:
+    return tuple(slice(part.start - halo, part.stop + halo) for part in box)

@@ -1,0 +1,1 @@
+"""Grids, fields, geometry and interpolation: what a state is and where its values lie."""
