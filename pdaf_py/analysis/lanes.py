@@ -1,0 +1,205 @@
+"""An explicit vector of doubles for compiled kernels.
+
+Each lane is computed as if it were alone, with the same instructions, so a value's bits do not
+depend on its lane or on its neighbours. That is what makes the analysis independent of the ranks.
+The arithmetic operators and `abs` work on vectors. Nothing here checks bounds.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, codegen, config
+from numba.extending import intrinsic, models, overload, register_jitable, register_model
+
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 8 if "+avx512f" in _FEATURES else 4
+
+Vector: TypeAlias = Any
+Quad: TypeAlias = tuple[Vector, Vector, Vector, Vector]
+_IR = ir.VectorType(ir.DoubleType(), LANES)
+_INT32 = ir.IntType(32)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"float64x{LANES}")
+
+
+_vector = _VectorType()
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, front_type: Any) -> None:
+        super().__init__(manager, front_type, _IR)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Where `array[index]` starts, in a C-ordered array. An axis left out must be the lanes."""
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, args[0])
+    if isinstance(index_type, types.BaseTuple):
+        indices = zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True)
+    else:
+        indices = zip([args[1]], [index_type], strict=True)
+    offset, axes = context.get_constant(types.intp, 0), 0
+    for (index, kind), size in zip(indices, cgutils.unpack_tuple(builder, array.shape)):  # noqa: B905
+        offset = builder.add(
+            builder.mul(offset, size), context.cast(builder, index, kind, types.intp)
+        )
+        axes += 1
+    if axes < array_type.ndim:
+        offset = builder.mul(offset, context.get_constant(types.intp, LANES))
+    return builder.gep(array.data, [offset], inbounds=True)
+
+
+def _call(builder: Any, name: str, args: Any) -> Any:
+    kind = ir.FunctionType(_IR, [_IR] * len(args))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+    return builder.call(function, args)
+
+
+def _repeat(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_IR, ir.Undefined), scalar, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT32, LANES), None))
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The vector that starts at `array[index]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.load(builder.bitcast(address, _IR.as_pointer()), align=8)
+
+    return _vector(array, index), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write a vector, starting at `array[index]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args)
+        builder.store(args[2], builder.bitcast(address, _IR.as_pointer()), align=8)
+
+    return types.void(array, index, _vector), generate
+
+
+@intrinsic
+def load_one(typing: Any, array: Any, index: Any) -> Any:
+    """The single number `array[index]`, in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _repeat(builder, builder.load(_address(context, builder, signature, args)))
+
+    return _vector(array, index), generate
+
+
+@intrinsic
+def splat(typing: Any, number: Any) -> Any:
+    """A number in every lane."""
+    return _vector(types.float64), lambda context, builder, _, args: _repeat(builder, args[0])
+
+
+@intrinsic
+def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, in one instruction where the processor has it."""
+    return _vector(a, b, c), lambda context, builder, _, args: _call(builder, "fmuladd", args)
+
+
+@intrinsic
+def sqrt(typing: Any, a: Any) -> Any:
+    return _vector(a), lambda context, builder, _, args: _call(builder, "sqrt", args)
+
+
+@intrinsic
+def if_at_most(typing: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` if a <= limit and `otherwise` if not. NaN gives `otherwise`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<=", args[0], args[1]), args[2], args[3])
+
+    return _vector(a, limit, then, otherwise), generate
+
+
+@intrinsic
+def any_at_most(typing: Any, a: Any, limit: Any) -> Any:
+    """Whether a <= limit in some lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *args), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, limit), generate
+
+
+# A quad is four vectors, kept in registers: one row of the tile of a matrix product.
+
+
+@register_jitable(forceinline=True)
+def load_quad(array: np.ndarray, i: int, j: int) -> Quad:
+    """array[i, j : j + 4] of a (rows, columns, LANES) array."""
+    a, b = load(array, (i, j)), load(array, (i, j + 1))
+    return a, b, load(array, (i, j + 2)), load(array, (i, j + 3))
+
+
+@register_jitable(forceinline=True)
+def store_quad(array: np.ndarray, i: int, j: int, quad: Quad) -> None:
+    store(array, (i, j), quad[0])
+    store(array, (i, j + 1), quad[1])
+    store(array, (i, j + 2), quad[2])
+    store(array, (i, j + 3), quad[3])
+
+
+@register_jitable(forceinline=True)
+def load_each(array: np.ndarray, i: int, j: int) -> Quad:
+    """The numbers array[i, j : j + 4] of a matrix, each in every lane of a vector."""
+    a, b = load_one(array, (i, j)), load_one(array, (i, j + 1))
+    return a, b, load_one(array, (i, j + 2)), load_one(array, (i, j + 3))
+
+
+@register_jitable(forceinline=True)
+def fma_quad(a: Vector, b: Quad, c: Quad) -> Quad:
+    return fma(a, b[0], c[0]), fma(a, b[1], c[1]), fma(a, b[2], c[2]), fma(a, b[3], c[3])
+
+
+def _define_binary(operations: tuple[Callable[..., Any], ...], instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        return _vector(a, b), lambda context, builder, _, args: getattr(builder, instruction)(*args)
+
+    for operation in operations:
+        overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _vector else None)
+
+
+def _define_unary(operation: Callable[..., Any], emit: Callable[[Any, Any], Any]) -> None:
+    @intrinsic
+    def apply(typing: Any, a: Any) -> Any:
+        return _vector(a), lambda context, builder, _, args: emit(builder, args[0])
+
+    overload(operation)(lambda a: (lambda a: apply(a)) if a == _vector else None)
+
+
+_define_binary((operator.add, operator.iadd), "fadd")
+_define_binary((operator.sub, operator.isub), "fsub")
+_define_binary((operator.mul, operator.imul), "fmul")
+_define_binary((operator.truediv,), "fdiv")
+_define_unary(operator.neg, lambda builder, a: builder.fneg(a))
+_define_unary(abs, lambda builder, a: _call(builder, "fabs", [a]))
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    raw = np.zeros(size + 8)
+    start = -raw.ctypes.data % 64 // 8
+    return raw[start : start + size].reshape(shape)
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
