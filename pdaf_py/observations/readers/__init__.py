@@ -1,0 +1,62 @@
+"""Observation files, recognised by their content.
+
+To add a format, write a module that meets `Reader`, and list it in `READERS`.
+"""
+
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from pdaf_py.observations.readers import ionex, plain
+from pdaf_py.observations.readers.source import Source
+from pdaf_py.observations.table import ObservationTable
+
+
+class Reader(Protocol):
+    """A module that reads one format."""
+
+    NAME: str
+
+    def recognises(self, source: Source) -> bool:
+        """Whether the file starts as this format does. It may yet prove damaged."""
+
+    def read(self, source: Source) -> ObservationTable:
+        """Every observation, the missing ones too, or the `source.error` that says why not."""
+
+
+# The first to recognise a file reads it. The plain table takes any text, so it comes last.
+READERS: tuple[Reader, ...] = (ionex, plain)
+
+
+def read_observations(path: Path) -> ObservationTable:
+    """All that a file holds, in its order. Missing and out-of-range values stay in the table."""
+    source = Source.load(path)
+    table = _reader_of(source).read(source)
+    impossible = np.flatnonzero(np.isfinite(table.error_std) & (table.error_std <= 0))
+    if len(impossible):
+        first, others = impossible[0], len(impossible) - 1
+        raise source.error(
+            f"error_std is {table.error_std[first]:g}"
+            + (f" (and zero or less in {others:,} more)" if others else "")
+            + ". Give a standard deviation above zero, or leave it empty if it is unknown.",
+            int(table.row[first]),
+        )
+    return table
+
+
+def identify(path: Path) -> str:
+    """The name of a file's format and compression, such as "IONEX (gzip)"."""
+    source = Source.load(path)
+    name = _reader_of(source).NAME
+    return f"{name} ({source.compression})" if source.compression else name
+
+
+def _reader_of(source: Source) -> Reader:
+    for reader in READERS:
+        if reader.recognises(source):
+            return reader
+    raise source.error(
+        f"found binary data of an unknown format, starting with {source.data[:8]!r}. Convert it "
+        f"to one of: {', '.join(reader.NAME for reader in READERS)} (as is, gzip or .Z)."
+    )
