@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -29,11 +30,12 @@ _NOT_A_TIME = np.iinfo(np.int64).min
 _COMMON = re.compile(
     r"[1-8]\d{3}-\d\d-\d\d(?:[T ][0-2]\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:[0-5]\d)?)?"
 )
+_ALL_IN_UTC = re.compile(r"(?:[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?Z?\|)++", re.ASCII)
 _BASIC = re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)")
 _YEAR_FIRST = re.compile(
     r"""(?P<year>-?\d{1,4}) [-/.] (?P<month>\d\d?) [-/.] (?P<day>\d\d?)
     (?: (?:T|\s+) (?P<hour>\d\d?) (?: :(?P<minute>\d\d?) (?: :(?P<second>\d\d?(?:[.,]\d+)?) )? )?
-        \s* (?:Z|UTC|GMT)? \s* (?: (?P<sign>[+-]) (?P<hours>\d\d?) (?: :?(?P<minutes>[0-5]\d) )? )?
+        \s*+ (?:Z|UTC|GMT)? \s* (?:(?P<sign>[+-]) (?P<hours>\d\d?) (?: :?(?P<minutes>[0-5]\d) )? )?
     | \s* (?:Z|UTC|GMT) )?""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -49,6 +51,9 @@ class TimeError(InputError):
 
 def parse_times(texts: Sequence[str]) -> np.ndarray:
     """ISO 8601 texts as datetime64[us]. One without an offset is in UTC; an empty one is NaT."""
+    if _ALL_IN_UTC.fullmatch(joined := "|".join(texts) + "|") and joined.count("|") == len(texts):
+        with suppress(ValueError):  # The slower way below reads the rest, or says what is wrong.
+            return np.array(joined.replace("Z", "").split("|")[:-1], TIME)
     known = dict.fromkeys(texts, _NOT_A_TIME)
     for text in filter(None, known):
         try:

@@ -1,7 +1,9 @@
 """`pdaf-py obs`: say what an observation file holds, and convert it to the plain table."""
 
 import os
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -22,20 +24,28 @@ def describe(file: Path, to: Path | None, overwrite: bool) -> None:
     table = read_observations(file)
     facts = [("file", str(file)), ("format", identify(file)), *_facts(table)]
     for label, fact in facts:
-        print(f"{label:<9} {fact}")
+        _say(f"{label:<9} {fact}")
     if len(table):
-        print("", *_aligned(list(_quantities(table))), sep="\n")
+        _say("\n" + "\n".join(_aligned(list(_quantities(table)))))
     if to is not None:
         write_table(table, to)
-        print(f"\nWrote {_count(len(table), 'row')} to {to}")
+        _say(f"\nWrote {_count(len(table), 'row')} to {to}")
+
+
+def _say(text: str) -> None:
+    """Print, even names that the terminal's encoding cannot show."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _check_target(file: Path, to: Path, overwrite: bool) -> None:
-    # Unlike those of Path, these tests also answer for a name that may not be looked up.
-    if not os.path.lexists(to):
+    # The name as the writer resolves it. Unlike Path, os.path raises nothing for a bad name.
+    target = os.path.realpath(to)
+    if not os.path.lexists(target):
         return
-    if all(map(os.path.exists, (file, to))) and to.samefile(file):
-        raise InputError(f"{to}: this is the input file. Give --to another name.")
+    with suppress(OSError):  # The reader and the writer say what is wrong with their files.
+        if file.samefile(target):
+            raise InputError(f"{to}: this is the input file. Give --to another name.")
     if not overwrite:
         raise InputError(f"{to}: exists already. Give --to another name, or add --overwrite.")
 

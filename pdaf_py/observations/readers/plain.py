@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain, islice
 
@@ -12,15 +13,15 @@ from pdaf_py.observations.table import ObservationTable
 
 NAME = "CSV table"
 
-# Few enough that the cells stay in the cache, and that memory does not grow with their number.
-_ROWS_AT_ONCE = 2048
-_ROWS_TO_COMPARE = 20
+# Few enough that the cells stay in the cache, and are gone before the garbage collector looks.
+_ROWS_AT_ONCE = 256
+_LEAST_TO_COMPARE, _MOST_TO_COMPARE = 20, 1000
 
 _Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 
 
 def recognises(source: Source) -> bool:
-    return not re.search(r"[\x00-\x08]", source.start()[:256])
+    return not re.search(r"[\x00-\x08]", source.start()[:32])
 
 
 def read(source: Source) -> ObservationTable:
@@ -29,7 +30,7 @@ def read(source: Source) -> ObservationTable:
     cells = CellReader(source, header)
     rows = _rows(source, lines, header)
     parts = [ObservationTable.of([])]
-    latest: list[_Row] = []
+    latest: deque[int] = deque(maxlen=_MOST_TO_COMPARE)  # lengths of the rows' last cells
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         numbers = [number for number, _ in batch]
         columns = {
@@ -37,9 +38,9 @@ def read(source: Source) -> ObservationTable:
             for column, place in header.places.items()
         }
         parts.append(ObservationTable.of(**columns, row=numbers))
-        latest = (latest + batch)[-_ROWS_TO_COMPARE:]
+        latest.extend([len(row[-1].strip()) for _, row in batch])
     cells.check_decimal_mark()
-    if lines[-1] and _ends_too_soon(source, header, latest, len(lines)):
+    if lines[-1] and _ends_too_soon(source, header, list(latest)):
         raise source.error(
             f"the file seems cut off, since it stops after {lines[-1][-30:]!r} without a line "
             f"break. {FETCH_AGAIN} If the line is whole, add the break.",
@@ -54,7 +55,7 @@ def _rows(source: Source, lines: list[str], header: Header) -> Iterator[_Row]:
     width = len(header.cells)
     header_text = lines[header.line - 1]
     repeats = {header_text, "\ufeff" + header_text}  # left by joining files
-    filler = ' \t\xa0"' + header.separator
+    filler = ' \t\xa0"-' + header.separator  # Dashes underline a header, or stand for no units.
     remaining = islice(enumerate(lines, 1), header.line, None)
     for number, line in remaining:
         content = line.lstrip(filler)
@@ -118,15 +119,13 @@ def _continued(remaining: Iterator[tuple[int, str]]) -> Iterator[str]:
         yield "\n" + line
 
 
-def _ends_too_soon(source: Source, header: Header, latest: list[_Row], last_line: int) -> bool:
+def _ends_too_soon(source: Source, header: Header, lengths: list[int]) -> bool:
     """Whether a file without a final line break was cut inside its last field.
 
     Many editors leave that break out, so its absence alone proves nothing. It does count after
     Unix compress, which has no checksum, or if the field is shorter than in the rows above.
     """
-    if source.compression == UNIX_COMPRESS or not latest:
+    if source.compression == UNIX_COMPRESS or not lengths:
         return True
-    if len(latest) < _ROWS_TO_COMPARE or latest[-1][0] != last_line:
-        return False
-    *above, last = (len(row[-1].strip()) for _, row in latest)
-    return len(header.cells) - 1 in header.places.values() and last < min(above)
+    is_read = len(header.cells) - 1 in header.places.values()
+    return is_read and len(lengths) >= _LEAST_TO_COMPARE and lengths[-1] < min(lengths[:-1])
