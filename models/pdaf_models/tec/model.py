@@ -12,7 +12,7 @@ from pdaf_models.tec.transport import LONGEST_SECONDS, carry
 from pdaf_py import Field, Grid, InputError, Model, Step
 
 _REFERENCE_TECU = 20.0
-_FLOOR_TECU = 2.0  # keeps some noise where the map is empty
+_FLOOR_TECU = 4.0  # keeps some noise where the map is empty
 # Standard deviations of the first state, as shares of the climate.
 _PRIOR_LEVEL, _PRIOR_PATTERN = 0.4, 0.3
 
@@ -21,9 +21,9 @@ def tec(
     *,
     climate_mean_tecu: float = 20.0,
     relaxation_hours: float = 48.0,
-    source_hours: float = 3.0,
-    source_std_tecu_per_hour: float = 2.0,
-    source_length_km: float = 1100.0,
+    source_hours: float = 3.5,
+    source_std_tecu_per_hour: float = 2.1,
+    source_length_km: float = 800.0,
 ) -> Model:
     """Global total electron content on the IONEX grid, carried westward with the Sun.
 
@@ -45,8 +45,7 @@ def tec(
     noise = SmoothNoise(source_length_km)
 
     def source_std(content: np.ndarray) -> np.ndarray:
-        unit = source_std_tecu_per_hour / math.sqrt(_REFERENCE_TECU + _FLOOR_TECU)
-        return unit * np.sqrt(np.maximum(content, 0) + _FLOOR_TECU)
+        return source_std_tecu_per_hour / (_REFERENCE_TECU + _FLOOR_TECU) * (content + _FLOOR_TECU)
 
     def initial(step: Step) -> dict[str, np.ndarray]:
         climate = climate_mean_tecu * climate_shape(step.start)[step.tile.box]

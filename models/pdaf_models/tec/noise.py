@@ -8,7 +8,7 @@ from pdaf_py import Step, kernel
 
 # For each part of the noise: its share of the variance, and its lengths along and across magnetic
 # latitudes as multiples of the model's noise length.
-_PARTS = ((0.7, 1.2, 1.0), (0.25, 4.0, 2.5), (0.05, 0.7, 0.5))
+_PARTS = ((0.7, 1.0, 1.0), (0.3, 4.0, 2.5))
 # In correlation lengths. A bump has fallen to 0.2 % at its reach.
 _KNOT_SPACING, _REACH = 0.8, 2.5
 

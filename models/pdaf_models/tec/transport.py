@@ -12,7 +12,7 @@ LONGEST_SECONDS = 1200.0  # the Sun crosses one cell
 _HALO = 3
 _POINTS = 2 * _HALO + 1
 # The variance that a point gains in an hour, in square degrees.
-_DIFFUSION_LON, _DIFFUSION_LAT = 28.0, 8.0
+_DIFFUSION_LON, _DIFFUSION_LAT = 20.0, 5.0
 
 
 def carry(values: np.ndarray, seconds: float, tile: Tile) -> np.ndarray:
