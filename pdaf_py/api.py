@@ -78,7 +78,10 @@ def analyse(
                 )
                 usable = _usable(*obs, places, space)
                 if not usable.all():
-                    obs, places = (obs[0][:, usable], obs[1][usable], obs[2][usable]), places[usable]
+                    obs, places = (
+                        (obs[0][:, usable], obs[1][usable], obs[2][usable]),
+                        places[usable],
+                    )
                 analysis = np.empty_like(forecast)
             _require_agreement(ranks, (chosen, space, seed, len(states)))
             stream = Stream((int(seed), "analysis"))
@@ -123,7 +126,9 @@ def _filter(
         if name in takes and value is not None:
             settings[name] = value
         elif value not in neutral:
-            raise InputError(f"method {method!r} does not use {name}. Leave it out, or use 'letkf'.")
+            raise InputError(
+                f"method {method!r} does not use {name}. Leave it out, or use 'letkf'."
+            )
     return kind(**settings)
 
 

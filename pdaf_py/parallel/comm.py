@@ -37,6 +37,9 @@ class Ledger:
         yield
         self._switch(outer)
 
+    def total(self) -> float:
+        return sum(self.seconds.values()) + time.perf_counter() - self._since
+
     def _switch(self, name: str) -> str:
         now, before = time.perf_counter(), self.current
         self.seconds[before] = self.seconds.get(before, 0.0) + now - self._since
@@ -159,6 +162,12 @@ class Comm:
         take(item)
         for rank in range(1, self.size):
             take(self.receive(rank))
+
+    def from_root(self, function: Callable[[], T]) -> T:
+        """What a function returns, or raises, on rank 0 alone: for reading small files once."""
+        with self.together():
+            result = function() if self.rank == 0 else None
+        return self.broadcast(result)
 
     @contextmanager
     def together(self) -> Iterator[None]:

@@ -36,7 +36,9 @@ class Tile:
         along = [np.arange(part.start - halo, part.stop + halo) for part in self.box]
         return tuple(
             indices % size if periodic else indices.clip(0, size - 1)
-            for indices, size, periodic in zip(along, self._tiles.shape, self._periodic, strict=True)
+            for indices, size, periodic in zip(
+                along, self._tiles.shape, self._periodic, strict=True
+            )
         )
 
     def with_halo(self, array: np.ndarray, halo: int) -> np.ndarray:

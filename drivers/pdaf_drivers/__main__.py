@@ -1,0 +1,3 @@
+from pdaf_drivers.cli import main
+
+main()

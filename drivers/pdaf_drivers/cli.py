@@ -1,0 +1,187 @@
+"""The command line. Heavy modules load only inside the command that needs them."""
+
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pdaf_py import __version__
+from pdaf_py.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from pdaf_py.parallel.comm import Comm
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_PATH = click.Path(path_type=Path, readable=False)
+
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace earlier results.")
+_data = click.option(
+    "--data",
+    type=_PATH,
+    metavar="DIR",
+    envvar="PDAF_PY_DATA",
+    help="Where to look for input files. Default: $PDAF_PY_DATA.",
+)
+_changes = click.option(
+    "--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a setting; VALUE is TOML."
+)
+_groups = click.option(
+    "--member-groups",
+    type=int,
+    metavar="G",
+    help="Groups of ranks that each advance some of the members. Default: the fastest.",
+)
+
+Job = Callable[["Comm"], None]
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="pdaf-py")
+def cli() -> None:
+    """Ensemble data assimilation. Put `mpirun -n RANKS` in front to run in parallel.
+
+    Exit status: 0 done, 2 bad input or settings, anything else a failure while running.
+    """
+
+
+def _job(module: str, function: str, options: dict[str, Any]) -> Job:
+    def job(world: "Comm") -> None:
+        from importlib import import_module
+
+        getattr(import_module(f"pdaf_drivers.commands.{module}"), function)(world, **options)
+
+    return job
+
+
+@cli.command()
+@click.argument("experiment")
+@click.option("--out", type=_PATH, metavar="DIR", help="Default: results/EXPERIMENT.")
+@_changes
+@_groups
+@_data
+@_overwrite
+def run(**options: Any) -> Job:
+    """Cycle through EXPERIMENT: a TOML file, or the name of a bundled one."""
+    return _job("run", "run", options)
+
+
+@cli.command()
+@click.argument("files", nargs=-1, required=True, type=_PATH, metavar="FILE...")
+@click.option("--variable", required=True, metavar="NAME", help="The variable to correct.")
+@click.option("--member-dim", metavar="DIM", help="The dimension that holds the members.")
+@click.option(
+    "--obs", multiple=True, required=True, metavar="FILE", help="Observations to assimilate."
+)
+@click.option("--verify", multiple=True, metavar="FILE", help="Observations that only verify.")
+@click.option("--out", required=True, type=_PATH, metavar="DIR")
+@click.option("--radius", metavar="LENGTH", help="How far an observation reaches, such as 100km.")
+@click.option("--method", default="letkf", show_default=True, help="Or etkf, enkf, denkf, none.")
+@click.option("--taper", help="gaspari_cohn (the default), exponential or boxcar.")
+@click.option("--taper-scale", metavar="LENGTH", help="The taper's length. Default: the radius.")
+@click.option("--inflation", type=float, help="Multiplies the forecast anomalies.")
+@click.option("--rotate", is_flag=True, default=None, help="Mix the analysed members at random.")
+@click.option("--error-std", type=float, help="One error for all, instead of the files'.")
+@click.option("--seed", type=int, default=0, help="For --rotate and enkf.")
+@_overwrite
+def analyse(**options: Any) -> Job:
+    """Correct an ensemble in netCDF files with observations, once."""
+    return _job("analyse", "analyse", options)
+
+
+@cli.command()
+@click.argument("file", type=_PATH)
+@click.option("--to", type=_PATH, metavar="OUT.csv", help="Convert it to the plain table.")
+@_overwrite
+def obs(**options: Any) -> Job:
+    """Say what an observation file holds."""
+
+    def job(world: "Comm") -> None:
+        from pdaf_drivers.commands.obs import describe
+
+        world.from_root(lambda: describe(**options))
+
+    return job
+
+
+@cli.command("list")
+def list_() -> Job:
+    """Name the bundled experiments, the models, the methods and the studies."""
+    return _job("listing", "show_all", {})
+
+
+@cli.command()
+@click.argument("experiment")
+@_changes
+@_groups
+@_data
+def check(**options: Any) -> Job:
+    """Check the settings and the input files of EXPERIMENT, without running it."""
+    return _job("run", "check", options)
+
+
+@cli.command()
+@click.argument("name")
+@click.option("--out", required=True, type=_PATH, metavar="DIR")
+@click.option("--quick", is_flag=True, help="A shorter version, which takes a minute or so.")
+@_data
+@_overwrite
+def study(**options: Any) -> Job:
+    """Repeat a published experiment, and set its claims beside what is measured."""
+    return _job("study", "study", options)
+
+
+def main() -> None:
+    if not any(name in os.environ for name in _THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        job: Job | int = cli.main(prog_name="pdaf-py", standalone_mode=False)
+    except click.ClickException as error:
+        job = _refusal(error)
+    if callable(job):
+        _execute(job)
+
+
+def _refusal(error: click.ClickException) -> Job:
+    """Every rank finds the same fault in the arguments, and one of them tells it."""
+
+    def job(world: "Comm") -> None:
+        if world.rank == 0:
+            error.show()
+        sys.exit(2)
+
+    return job
+
+
+def _execute(job: Job) -> None:
+    from pdaf_py.parallel.comm import is_shared
+    from pdaf_py.parallel.launch import end_all, join_world
+
+    try:
+        world = join_world()
+    except InputError as error:
+        # The copies cannot reach one another, and any may be the only one to notice: each speaks.
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    try:
+        job(world)
+    except KeyboardInterrupt:
+        end_all(world, "error: interrupted", 130)
+    except Exception as error:
+        status = 2 if isinstance(error, InputError) else 1
+        if isinstance(error, InputError | RunError) and is_shared(error):
+            if world.rank == 0:
+                print(f"error: {error}", file=sys.stderr, flush=True)
+            world.allgather(None)  # no rank may exit, and so end the job, before that is said
+            sys.exit(status)
+        if isinstance(error, InputError):
+            end_all(world, f"error: {error}", status)
+        expected = isinstance(error, RunError | OSError | MemoryError)
+        details = "" if expected else "".join(traceback.format_exception(error))
+        notes = getattr(error, "__notes__", []) if expected else []
+        end_all(world, " ".join([f"{details}error: {world.blame(error)}", *notes]), status)

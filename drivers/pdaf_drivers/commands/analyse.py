@@ -1,0 +1,125 @@
+"""`pdaf-py analyse`: one cycle, with members from files and no model."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdaf_drivers.assembly import make_filter
+from pdaf_drivers.display import Display
+from pdaf_drivers.record import record
+from pdaf_drivers.schema import FORMAT
+from pdaf_drivers.settings import find_files
+from pdaf_py.cycling.ensemble import Ensemble
+from pdaf_py.cycling.loop import Experiment, run_cycles
+from pdaf_py.cycling.schedule import Schedule
+from pdaf_py.errors import InputError
+from pdaf_py.members import MemberFiles
+from pdaf_py.observations.screening import read_sets
+from pdaf_py.observations.sets import ObservationSet
+from pdaf_py.observations.sources import FromFiles
+from pdaf_py.observations.table import TIME
+from pdaf_py.output.analysis_file import Selection
+from pdaf_py.output.folder import staging
+from pdaf_py.parallel.comm import Comm
+from pdaf_py.parallel.streams import Stream
+from pdaf_py.state.domain import Domain
+
+
+def analyse(
+    world: Comm,
+    files: Sequence[Path],
+    variable: str,
+    member_dim: str | None,
+    obs: Sequence[str],
+    verify: Sequence[str],
+    out: Path,
+    error_std: float | None,
+    seed: int,
+    overwrite: bool,
+    **method: Any,
+) -> None:
+    """`method` holds the keys of an experiment's [filter] table, None where not given."""
+    display, phase = Display(world.rank == 0), world.ledger.phase
+    stored = world.from_root(lambda: MemberFiles.open(files, variable, member_dim))
+    sets = world.from_root(lambda: _sets(obs, verify, error_std))
+    with world.together():
+        given = {key: value for key, value in method.items() if value is not None}
+        try:
+            chosen, filter_table = make_filter(given, stored.grid, "--")
+        except InputError as error:
+            raise InputError(str(error).replace("taper_scale", "taper-scale")) from None
+
+    inputs = [*files, *(path for source in sets for path in source.files)]
+    with staging(out, inputs, overwrite, world) as folder:
+        domain, batch, cycles = Domain(stored.grid, [stored.field], world), None, None
+        with phase("io"), world.together():
+            if world.rank == 0:
+                batch = read_sets(sets, domain.grid, domain.packing, timed=False)
+                cycles = np.ones(len(batch), dtype=int)
+            ensemble = Ensemble(stored.read(domain.box))
+        time = np.array([stored.time], dtype=TIME)
+        experiment = Experiment(
+            name=f"analysis of {variable}",
+            domain=domain,
+            filter=chosen,
+            observations=FromFiles(sets, batch, cycles, domain),
+            schedule=Schedule(time[0], time),
+            stream=Stream((seed,)),
+            burn_in=0,
+            output=Selection.of(None, [stored.field.name], without={"free", "truth"}),
+        )
+        summary = run_cycles(experiment, ensemble, folder, lambda cycle: None)
+        with phase("io"):
+            if clipped := _write_members(stored, folder / "members", ensemble.members, domain):
+                summary["clipped"][stored.field.name] += clipped
+                summary["warnings"].append(
+                    f"{clipped} analysed values did not fit the packing or the valid range of "
+                    "the member files, and were clipped there. analysis.nc is not affected."
+                )
+        as_run = {
+            "format": FORMAT,
+            "seed": seed,
+            "analyse": {"files": [str(path.absolute()) for path in files], "variable": variable}
+            | ({"member_dim": member_dim} if member_dim else {}),
+            "filter": filter_table,
+            "observations": {
+                source.name: {
+                    "files": list(map(str, source.files)),
+                    "assimilate": source.assimilate,
+                }
+                | ({"error_std": error_std} if error_std else {})
+                for source in sets
+            },
+        }
+        record(folder, as_run, summary, world)
+    display.say(f"{variable}: {filter_table['method']} with {stored.members} members.")
+    display.scores(summary)
+    display.say(f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}")
+
+
+def _sets(obs: Sequence[str], verify: Sequence[str], error: float | None) -> list[ObservationSet]:
+    if error is not None and not 0 < error < math.inf:
+        raise InputError(f"--error-std must be above 0, not {error}.")
+    return [
+        ObservationSet(
+            name=name,
+            files=tuple(find_files(patterns, [Path()], flag)),
+            error_std=error,
+            assimilate=flag == "--obs",
+        )
+        for name, flag, patterns in (
+            ("assimilated", "--obs", obs),
+            ("verification", "--verify", verify),
+        )
+        if patterns
+    ]
+
+
+def _write_members(stored: MemberFiles, folder: Path, members: np.ndarray, domain: Domain) -> int:
+    """Returns, on rank 0, how many values had to be clipped."""
+    copies, clipped = domain.comm.from_root(lambda: stored.copy_to(folder)), []
+    domain.comm.funnel((domain.box, members), lambda part: clipped.append(copies.write(*part)))
+    return sum(clipped)

@@ -1,0 +1,102 @@
+"""`pdaf-py run` and `pdaf-py check`."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdaf_drivers.assembly import Plan, assemble
+from pdaf_drivers.display import Display
+from pdaf_drivers.record import record
+from pdaf_drivers.settings import load
+from pdaf_py.cycling.ensemble import ModelEnsemble
+from pdaf_py.cycling.forecast import Forecaster
+from pdaf_py.cycling.loop import run_cycles
+from pdaf_py.cycling.schedule import iso
+from pdaf_py.observations.sets import Fate
+from pdaf_py.observations.sources import FromFiles
+from pdaf_py.output.folder import staging
+from pdaf_py.parallel.comm import Comm
+from pdaf_py.parallel.layout import Layout
+
+
+def run(
+    world: Comm,
+    experiment: str,
+    out: Path | None,
+    changes: Sequence[str],
+    member_groups: int | None,
+    data: Path | None,
+    overwrite: bool,
+) -> None:
+    display = Display(world.rank == 0)
+    loaded = world.from_root(lambda: load(experiment, changes, data))
+    out = out or Path("results", Path(experiment).stem)
+    with staging(out, loaded.inputs, overwrite, world) as folder:
+        plan = assemble(loaded, member_groups, world)
+        _introduce(plan, display)
+        with display.progress("cycle", len(plan.experiment.schedule.times)) as progress:
+            summary = execute(plan, folder, progress)
+        record(folder, plan.as_run, summary, world)
+    display.scores(summary)
+    display.say(
+        f"Scores are over cycles {summary['burn_in'] + 1} to {summary['cycles']}. "
+        f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}"
+    )
+
+
+def execute(plan: Plan, folder: Path, progress: Callable[[int], None]) -> dict[str, Any]:
+    """Make the ensemble and cycle it. Returns the summary."""
+    experiment, domain = plan.experiment, plan.experiment.domain
+    layout = Layout(domain.grid, domain.comm, plan.groups, plan.model.tiled)
+    with domain.comm.ledger.phase("forecast"):
+        ensemble = ModelEnsemble(
+            Forecaster(plan.model, domain, layout),
+            domain,
+            plan.members,
+            plan.twin,
+            experiment.stream.child("model"),
+            experiment.schedule.start,
+        )
+    summary = run_cycles(experiment, ensemble, folder, progress)
+    layout.free()
+    return summary | {"member_groups": plan.groups}
+
+
+def check(
+    world: Comm,
+    experiment: str,
+    changes: Sequence[str],
+    member_groups: int | None,
+    data: Path | None,
+) -> None:
+    display = Display(world.rank == 0)
+    plan = assemble(world.from_root(lambda: load(experiment, changes, data)), member_groups, world)
+    _introduce(plan, display)
+    domain, source = plan.experiment.domain, plan.experiment.observations
+    values = int(np.prod(domain.grid.shape)) * domain.packing.values
+    display.say(
+        f"State: {', '.join(domain.packing.fields)} on {' x '.join(map(str, domain.grid.shape))} "
+        f"cells, {values:,} values. The ensemble takes {8e-6 * values * plan.members:,.1f} MB."
+    )
+    for number, observations in enumerate(source.sets):
+        what = "made from the truth"
+        if isinstance(source, FromFiles) and source.batch is not None:
+            fates = source.batch.fates[source.batch.sets == number]
+            counts = zip(*np.unique(fates, return_counts=True), strict=True)
+            fates_told = [f"{count:,} {Fate(fate).name.lower()}" for fate, count in counts]
+            what = ", ".join([f"{len(fates):,} read", *fates_told])
+        display.say(f"Observations {observations.name}: {what}.")
+    display.say("The settings and the input files are in order.")
+
+
+def _introduce(plan: Plan, display: Display) -> None:
+    experiment, ranks = plan.experiment, plan.experiment.domain.comm.size
+    times = experiment.schedule.times
+    layout = "one rank" if ranks == 1 else f"{ranks} ranks in {plan.groups} member group(s)"
+    display.notes("notice", plan.notices)
+    display.say(
+        f"{experiment.name}: {plan.as_run['filter']['method']} with {plan.members} members, "
+        f"on {layout}.\n{len(times)} cycles, from {iso(times[0])} to {iso(times[-1])}."
+    )

@@ -1,0 +1,84 @@
+"""What rank 0 shows on the terminal. Nothing that a user wrote is read as markup."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.table import Table
+
+_STAGES = ("free", "forecast", "analysis")
+_BAR_SECONDS, _LOG_SECONDS = 0.2, 10.0
+
+
+class Display:
+    def __init__(self, speaks: bool) -> None:
+        self._console = Console(markup=False, highlight=False, emoji=False, quiet=not speaks)
+        if not self._console.is_terminal:
+            self._console.width = 120
+
+    def say(self, text: str) -> None:
+        self._console.print(text, soft_wrap=True)
+
+    def notes(self, label: str, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.say(f"{label}: {text}")
+
+    def table(self, headers: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1) -> None:
+        """The first `texts` columns are words; the rest are numbers."""
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for index, header in enumerate(headers):
+            table.add_column(header, justify="left" if index < texts else "right", overflow="fold")
+        for row in rows:
+            table.add_row(*row)
+        self._console.print("", table, "", sep="\n")
+
+    @contextmanager
+    def progress(self, what: str, total: int) -> Iterator[Callable[[int], None]]:
+        """A bar on a terminal, and a line now and then in a log."""
+        # mpirun gives its ranks a terminal even when a batch job's output goes to a file.
+        in_batch = "SLURM_JOB_ID" in os.environ and "SLURM_PTY_PORT" not in os.environ
+        live = self._console.is_terminal and not in_batch and not self._console.quiet
+        columns = TextColumn(what), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+        bar = Progress(*columns, console=self._console, auto_refresh=False, disable=not live)
+        task, shown = bar.add_task(what, total=total), time.monotonic()
+
+        def update(done: int) -> None:
+            nonlocal shown
+            if done == total or time.monotonic() - shown > (_BAR_SECONDS if live else _LOG_SECONDS):
+                shown = time.monotonic()
+                if live:
+                    bar.update(task, completed=done, refresh=True)
+                else:
+                    self.say(f"{what} {done}/{total}")
+
+        if live:
+            with bar:
+                yield update
+        else:
+            yield update
+
+    def scores(self, summary: dict[str, Any]) -> None:
+        """The closing table: RMS errors against the truth and against each set of observations."""
+        rows = [
+            [f"truth of {name}", "", "", *_errors(rmse, summary["spread"][name])]
+            for name, rmse in summary.get("rmse", {}).items()
+        ]
+        for name, entry in summary["observations"].items():
+            label = name if entry["assimilated"] or not entry["used"] else f"{name} (withheld)"
+            counts = f"{entry['used']:,}", f"{entry['read'] - entry['used']:,}"
+            rows.append([label, *counts, *_errors(entry["rmse"], entry["spread"])])
+        self.table(["RMS error against", "used", "rejected", *_STAGES, "forecast\nspread"], rows)
+        for name, entry in summary["observations"].items():
+            if reasons := ", ".join(f"{n:,} {why}" for why, n in entry["rejected"].items()):
+                self.say(f"Rejected from {name}: {reasons}.")
+        self.notes("warning", summary["warnings"])
+
+
+def _errors(rmse: dict[str, float | None], spread: dict[str, float | None]) -> list[str]:
+    numbers = [*(rmse.get(stage) for stage in _STAGES), spread["forecast"]]
+    return ["-" if number is None else f"{number:#.4g}" for number in numbers]

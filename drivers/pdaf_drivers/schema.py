@@ -1,0 +1,140 @@
+"""The keys of an experiment file, and the checking of a table against a function's signature."""
+
+import inspect
+import re
+import typing
+from collections.abc import Callable, Mapping
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
+
+from pdaf_py.errors import InputError, suggest
+
+FORMAT = 1
+"""The version of experiment files. A file without the key `format` is of version 1."""
+
+T = TypeVar("T")
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
+_SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
+
+
+def with_unit(value: Any, units: Mapping[str, float], example: str) -> Any:
+    """A text such as "2h" as a number, by a table of factors. Other values pass through."""
+    if not isinstance(value, str):
+        return value
+    parts = re.fullmatch(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*([A-Za-z]*)\s*", value)
+    try:
+        if parts:
+            return float(parts[1]) * units[parts[2].lower()]
+    except (KeyError, ValueError):
+        pass
+    raise ValueError(f"Give {example}")
+
+
+def _duration(value: Any) -> Any:
+    return with_unit(value, _SECONDS, 'seconds, or a number with s, min, h or d, such as "2h"')
+
+
+def _instant(value: Any) -> Any:
+    if isinstance(value, str):
+        try:
+            value = datetime.fromisoformat(value.strip())
+        except ValueError:
+            raise ValueError("Give an ISO time, such as 2015-03-17T06:00:00Z") from None
+    if isinstance(value, datetime):
+        return value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
+    return datetime(value.year, value.month, value.day) if isinstance(value, date) else value
+
+
+class _Table(BaseModel):
+    model_config = _STRICT
+
+
+class EnsembleSettings(_Table):
+    members: int = Field(ge=2)
+
+
+class SetSettings(_Table):
+    files: list[str] | None = Field(None, min_length=1)
+    source: str | None = None
+    quantity: str | None = None
+    error_std: float | None = Field(None, gt=0)
+    assimilate: bool = True
+    stride: int | None = Field(None, ge=1)
+    noise: bool | None = None
+
+
+class OutputSettings(_Table):
+    every: int = Field(1, ge=1)
+    fields: list[str] | None = None
+
+
+class Settings(_Table):
+    format: int = Field(FORMAT, ge=1)
+    name: str
+    description: str = ""
+    seed: int = 0
+    cycles: int | None = Field(None, ge=1)
+    start: Annotated[datetime | None, BeforeValidator(_instant)] = None
+    interval: Annotated[float | None, Field(ge=1e-6, le=1e11), BeforeValidator(_duration)] = None
+    burn_in: int = Field(0, ge=0)
+    model: dict[str, Any]
+    ensemble: EnsembleSettings
+    filter: dict[str, Any]
+    observations: dict[str, SetSettings] = Field(min_length=1)
+    output: OutputSettings = OutputSettings()
+
+
+def validate(schema: type[Schema], table: Mapping[str, Any], prefix: str = "") -> Schema:
+    """Check a table. `prefix` goes before its keys in the message, such as "filter."."""
+    try:
+        return schema.model_validate(table)
+    except ValidationError as invalid:
+        # A misspelt key also makes the right one missing: tell the cause, not the effect.
+        errors = sorted(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise InputError(_explain(schema, errors[0], prefix)) from None
+
+
+def keywords(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(function).parameters)
+
+
+def construct(
+    function: Callable[..., T], table: Mapping[str, Any], prefix: str
+) -> tuple[T, dict[str, Any]]:
+    """Call a function or class with a table's keys. Returns also the table with its defaults."""
+    hints = typing.get_type_hints(function)
+    fields: dict[str, Any] = {
+        name: (hints.get(name, Any), ... if given.default is given.empty else given.default)
+        for name, given in inspect.signature(function).parameters.items()
+    }
+    values = dict(validate(create_model("Table", __config__=_STRICT, **fields), table, prefix))
+    try:
+        return function(**values), values
+    except InputError as error:
+        names_key = str(error).split(" ")[0] in values
+        raise InputError(f"{prefix if names_key else ''}{error}") from None
+
+
+def _explain(schema: Any, error: Any, prefix: str) -> str:
+    path = [str(part) for part in error["loc"]]
+    key = prefix + ".".join(path)
+    if error["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if error["type"] == "extra_forbidden":
+        for part in path[:-1]:
+            is_table = typing.get_origin(schema) is dict
+            schema = (
+                typing.get_args(schema)[1] if is_table else schema.model_fields[part].annotation
+            )
+        known = list(schema.model_fields)
+        return f"{key} is not a setting here. {suggest(path[-1], known) if known else 'Remove it.'}"
+    if error["type"] in ("model_type", "dict_type"):
+        return f"{key} is {error['input']!r}, but must be a table, such as [{key}]."
+    if error["type"] == "list_type":
+        return f'{key} is {error["input"]!r}, but must be a list, such as ["a", "b"].'
+    cure = error["msg"].removeprefix("Value error, ").replace("Input should", "It must")
+    return f"{key} is {error['input']!r}. {cure}."

@@ -1,0 +1,150 @@
+"""From an experiment's name or file, and the changes on the command line, to checked settings."""
+
+import glob
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pdaf_drivers.schema import FORMAT, Settings, keywords, validate
+from pdaf_py.errors import InputError, suggest
+from pdaf_py.filters import METHODS
+from pdaf_py.text import read_text
+
+BUNDLED = Path(__file__).with_name("experiments")
+
+
+@dataclass(frozen=True)
+class Loaded:
+    settings: Settings  # with each set's `files` found, as absolute paths
+    origin: str  # how messages name the experiment
+    inputs: list[Path]  # every file that the run reads
+    notices: list[str]
+
+
+def bundled_experiments() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
+
+
+def load(experiment: str, changes: Sequence[str], data: Path | None) -> Loaded:
+    bundled = bundled_experiments()
+    path = bundled.get(experiment, Path(experiment))
+    if not path.suffix and not path.exists():
+        raise InputError(
+            f"{experiment!r} is neither a file nor a bundled experiment. "
+            + suggest(experiment, bundled)
+        )
+    origin = f"experiment {experiment}" if experiment in bundled else experiment
+    text = read_text(path)
+    with naming(origin):
+        table = {"name": path.stem} | _parse(text)
+        changed = [_change(table, change) for change in changes]
+        notices = _drop_unused(table, changed)
+        settings = validate(Settings, table)
+        inputs = [path]
+        for name, source in settings.observations.items():
+            if not re.fullmatch(r"\w[\w-]*", name):
+                raise InputError(
+                    f"observations.{name!r}: name a set with letters, digits, '_' and '-' only."
+                )
+            if source.files:
+                key = ("observations", name, "files")
+                typed = any(key[: len(keys)] == keys for keys in changed)
+                source.source = None if typed else source.source
+                folders = [Path() if typed or experiment in bundled else path.parent]
+                found = find_files(
+                    source.files, folders + ([data] if data else []), ".".join(key), source.source
+                )
+                source.files = [str(file) for file in found]
+                inputs += found
+    return Loaded(settings, origin, inputs, notices)
+
+
+@contextmanager
+def naming(origin: str) -> Iterator[None]:
+    """Put the experiment's name in front of the block's complaints about its settings."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{origin}: {error}",)
+        raise
+
+
+def find_files(
+    patterns: Sequence[str], folders: Sequence[Path], key: str, source: str | None = None
+) -> list[Path]:
+    """The files of each name or pattern, from the first folder that has any."""
+    found = []
+    for pattern in patterns:
+        name = Path(pattern).expanduser() if pattern.startswith("~/") else Path(pattern)
+        for folder in folders:
+            matches = [name] if (folder / name).exists() else _matches(name, folder)
+            if matches:
+                found += [(folder / match).absolute() for match in matches]
+                break
+        else:
+            searched = " or ".join(str(folder.absolute()) for folder in folders)
+            where = "" if name.is_absolute() else f" in {searched}"
+            cure = f"Name its folder with --data. {source}" if source else "Check the name."
+            raise InputError(f"{key}: found no file {pattern!r}{where}. {cure}")
+    return found
+
+
+def _matches(pattern: Path, folder: Path) -> list[Path]:
+    # Path.glob takes no absolute pattern.
+    return sorted(map(Path, glob.glob(str(pattern), root_dir=folder)))  # noqa: PTH207
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = " Write a path with / or in 'single quotes'." if "\\" in text else ""
+        raise InputError(f"this is not valid TOML: {error}.{hint}") from None
+    if isinstance(table.get("format"), int) and table["format"] > FORMAT:
+        raise InputError(
+            f"its format is {table['format']}, but this release reads up to {FORMAT}. "
+            "Upgrade pdaf-py."
+        )
+    return table
+
+
+def _change(table: dict[str, Any], change: str) -> tuple[str, ...]:
+    """Apply one KEY=VALUE. Returns the key's parts."""
+    key, equals, text = change.partition("=")
+    keys = tuple(part.strip() for part in key.split("."))
+    if not equals or not all(keys):
+        raise InputError(f"--set {change!r} must be KEY=VALUE, such as filter.inflation=1.05.")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if text.strip().startswith(("[", "{", '"', "'")):
+            raise InputError(
+                f"--set {key}: {text} is not valid TOML. Keep the shell from eating the quotes, "
+                f"""as in --set '{key}=["a", "b"]'."""
+            ) from None
+        value = text.strip()  # a bare word: the shell has taken its quotes
+    for depth, part in enumerate(keys[:-1], 1):
+        table = table.setdefault(part, {})
+        if not isinstance(table, dict):
+            raise InputError(f"--set {key}: {'.'.join(keys[:depth])} is a value, and has no keys.")
+    table[keys[-1]] = value
+    return keys
+
+
+def _drop_unused(table: dict[str, Any], changed: list[tuple[str, ...]]) -> list[str]:
+    """When the command line changes the method, the file's keys that it does not use go."""
+    settings = table.get("filter")
+    if ("filter", "method") not in changed or ("filter",) in changed:
+        return []
+    if not isinstance(settings, dict) or str(settings["method"]) not in METHODS:
+        return []
+    others = {key for method in METHODS.values() for key in keywords(method)}
+    unused = others - set(keywords(METHODS[settings["method"]]))
+    dropped = [key for key in settings if key in unused and ("filter", key) not in changed]
+    for key in dropped:
+        del settings[key]
+    return [f"filter.{key} is dropped: {settings['method']} does not use it." for key in dropped]

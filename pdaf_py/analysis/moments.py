@@ -1,0 +1,28 @@
+"""Mean and spread over the members, summed in their order whatever the array's shape."""
+
+import numpy as np
+
+from pdaf_py.analysis.transform import as_cells
+from pdaf_py.compiled import kernel
+
+
+def moments(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation (over N - 1) along the first axis."""
+    mean, spread = np.zeros((2, ensemble[0].size))
+    _moments(as_cells(np.ascontiguousarray(ensemble)), mean, spread)
+    return mean.reshape(ensemble.shape[1:]), spread.reshape(ensemble.shape[1:])
+
+
+@kernel
+def _moments(cells: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> None:
+    members, count = cells.shape
+    for i in range(members):
+        for cell in range(count):
+            mean[cell] += cells[i, cell] - cells[0, cell]
+    for cell in range(count):
+        mean[cell] = cells[0, cell] + mean[cell] / members
+    for i in range(members):
+        for cell in range(count):
+            spread[cell] += (cells[i, cell] - mean[cell]) ** 2
+    for cell in range(count):
+        spread[cell] = np.sqrt(spread[cell] / (members - 1))

@@ -1,0 +1,71 @@
+"""When the analyses happen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdaf_py.errors import InputError
+from pdaf_py.observations.table import TIME
+
+TWIN_START = np.datetime64("2000-01-01", "us")
+_LAST_TIME = np.datetime64("9999-01-01", "us")
+_MOST_CYCLES = 10**8
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The ensemble starts at `start`. If the first analysis is then, no forecast precedes it."""
+
+    start: np.datetime64
+    times: np.ndarray  # (cycles,) datetime64[us], rising
+
+    @classmethod
+    def regular(
+        cls, start: np.datetime64, interval: np.timedelta64, cycles: int, first: int = 1
+    ) -> "Schedule":
+        """Analyses at `first`, `first` + 1, ... intervals after the start."""
+        if cycles > min(_MOST_CYCLES, (_LAST_TIME - start) // interval):
+            raise InputError(f"{cycles} cycles are too many. Lower `cycles`, or check `interval`.")
+        return cls(start, (start + interval * np.arange(first, first + cycles)).astype(TIME))
+
+    @classmethod
+    def following(
+        cls,
+        observed: np.ndarray,
+        start: np.datetime64 | None,
+        interval: np.timedelta64 | None,
+        cycles: int | None,
+    ) -> "Schedule":
+        """Take what the settings leave open from the times of the usable observations."""
+        times = np.unique(observed[~np.isnat(observed)])
+        if not len(times) and (start is None or interval is None or cycles is None):
+            raise InputError(
+                "the observation files hold no usable row, so the run has no period. "
+                "Look at them with `pdaf-py obs FILE`."
+            )
+        start = times[0] if start is None else start
+        if len(times) and times[-1] < start:
+            raise InputError(
+                f"start is {iso(start)}, after the last observation, at {iso(times[-1])}. "
+                "Start earlier, or give later files."
+            )
+        times = times[times >= start]
+        if interval is not None:
+            first = 0 if start in times else 1
+            cycles = cycles or int(-((start - times[-1]) // interval)) + 1 - first
+            return cls.regular(start, interval, cycles, first)
+        if cycles is not None and cycles > len(times):
+            raise InputError(
+                f"cycles is {cycles}, but the observation files hold only {len(times)} times "
+                f"from {iso(start)}. Lower it, or set `interval` to run on past them."
+            )
+        return cls(start, times[:cycles])
+
+    def seconds(self) -> np.ndarray:
+        """The time of each analysis since the start."""
+        return (self.times - self.start) / np.timedelta64(1, "s")
+
+
+def iso(time: np.datetime64) -> str:
+    """UTC, to the second unless there is a fraction."""
+    return str(np.datetime_as_string(time, unit="us")).removesuffix(".000000") + "Z"

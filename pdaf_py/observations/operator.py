@@ -1,0 +1,65 @@
+"""What each run predicts for a rank's observations, whichever ranks hold the cells."""
+
+import numpy as np
+
+from pdaf_py.observations.table import ObservationTable
+from pdaf_py.state.domain import Domain
+from pdaf_py.state.fields import Packing
+from pdaf_py.state.grid import Grid
+from pdaf_py.state.interpolation import interpolation
+
+
+class Operator:
+    """Interpolation to the `wanted` rows of this rank's table. Making and calling it is collective.
+
+    A rank fetches the cells round its observations and sums them itself, in a fixed order.
+    """
+
+    def __init__(self, table: ObservationTable, wanted: np.ndarray, domain: Domain) -> None:
+        packing, comm = domain.packing, domain.comm
+        self._comm, self._count, self._rows = comm, len(table), np.flatnonzero(wanted)
+        cells, self._weights = _weighted_cells(table[self._rows], domain.grid, packing)
+        needed, places = np.unique(cells, return_inverse=True)
+        owners, columns = domain.shares.locate(needed // packing.values)
+        local = columns * packing.values + needed % packing.values
+        self._places = places.reshape(cells.shape)
+        self._fetched = len(needed)
+        self._from = {int(rank): np.flatnonzero(owners == rank) for rank in np.unique(owners)}
+        self._asked = comm.deliver({rank: local[part] for rank, part in self._from.items()})
+
+    def __call__(self, states: np.ndarray) -> np.ndarray:
+        """(runs, columns, values) to (runs, rows). NaN where a row is not wanted or touches land."""
+        flat = states.reshape(len(states), states[0].size)
+        outgoing = {rank: flat.take(cells, axis=1) for rank, cells in self._asked.items()}
+        shapes = {rank: (len(states), len(part)) for rank, part in self._from.items()}
+        fetched = np.empty((len(states), self._fetched))
+        for rank, values in self._comm.exchange(outgoing, shapes).items():
+            fetched[:, self._from[rank]] = values
+        predicted = np.full((len(states), self._count), np.nan)
+        with np.errstate(invalid="ignore"):
+            predicted[:, self._rows] = sum(
+                weights * fetched.take(places, axis=1)
+                for weights, places in zip(self._weights.T, self._places.T, strict=True)
+            )
+        return predicted
+
+
+def _weighted_cells(
+    table: ObservationTable, grid: Grid, packing: Packing
+) -> tuple[np.ndarray, np.ndarray]:
+    """(rows, corners) flat indices into a (columns, values) state, and their weights."""
+    corners = 2 ** (len(grid.axes) + any(f.levels is not None for f in packing.fields.values()))
+    cells = np.zeros((len(table), corners), dtype=np.int64)
+    weights = np.zeros(cells.shape)
+    for name, field in packing.fields.items():
+        rows = table.quantity == name
+        part = table[rows]
+        stencil = interpolation(grid, field.levels, part.lon, part.lat, part.vertical)
+        used = stencil.weights.shape[1]
+        values = packing.slots[name].start + stencil.levels
+        cells[rows, :used] = stencil.columns * packing.values + values
+        weights[rows, :used] = stencil.weights
+    # A corner with no weight may be land, so it borrows the cell of the heaviest.
+    heaviest = np.take_along_axis(cells, weights.argmax(axis=1)[:, None], axis=1)
+    weighted = weights.any(axis=0)
+    return np.where(weights == 0, heaviest, cells)[:, weighted], weights[:, weighted]

@@ -1,0 +1,113 @@
+"""Reading the files of observation sets, and rejecting the rows that cannot be used."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pdaf_py.errors import InputError
+from pdaf_py.observations.readers import read_observations
+from pdaf_py.observations.sets import Batch, Fate, ObservationSet
+from pdaf_py.observations.table import ObservationTable
+from pdaf_py.state.fields import Packing
+from pdaf_py.state.grid import Grid
+from pdaf_py.state.interpolation import interpolation
+
+_CHUNK_ROWS = 2**17  # bounds the memory that the stencils take
+
+
+def read_sets(sets: Sequence[ObservationSet], grid: Grid, packing: Packing, timed: bool) -> Batch:
+    """Every row of every file, set after set. With `timed`, a row needs a time."""
+    batches = []
+    for number, source in enumerate(sets):
+        tables = [_read(path, source, grid, packing, timed) for path in source.files]
+        # The earlier file keeps a repeated map, so that adding a later one changes no past cycle.
+        tables.sort(key=_first_time)
+        batch = Batch.fresh(ObservationTable.join(tables), number, source.assimilate)
+        table = batch.table
+        observed = [source.quantity] if source.quantity else list(packing.fields)
+        batch.reject(~np.isin(table.quantity, observed), Fate.OTHER_QUANTITY)
+        if len(batch) and not batch.accepted.any():
+            raise InputError(
+                f"{source.files[0]}: holds the quantities {np.unique(table.quantity)[:8].tolist()}"
+                f", and none of {observed}. Put the field's name in the column `quantity`, or "
+                "leave that column out."
+            )
+        batch.reject(~np.isfinite(table.value), Fate.NOT_FINITE)
+        if source.assimilate:
+            batch.reject(~np.isfinite(table.error_std), Fate.NO_ERROR)
+        batch.reject(~_inside(table, grid, packing), Fate.OUTSIDE_DOMAIN)
+        files = np.repeat(np.arange(len(tables)), [len(part) for part in tables])
+        batch.reject(_repeated(batch, files, grid.spherical), Fate.DUPLICATE)
+        batches.append(batch)
+    return Batch.join(batches)
+
+
+def _read(
+    path: Path, source: ObservationSet, grid: Grid, packing: Packing, timed: bool
+) -> ObservationTable:
+    table = read_observations(path)
+    if source.error_std is not None:
+        table = replace(table, error_std=np.full(len(table), source.error_std))
+    names, index = np.unique(table.quantity, return_inverse=True)
+    known = {name.lower(): name for name in packing.fields} | {n: n for n in packing.fields}
+    known[""] = source.default_quantity(packing) or ""
+    fields = [known.get(name, known.get(name.lower(), name)) for name in names]
+    table = replace(table, quantity=np.array(fields, dtype=str)[index])
+
+    layered = any(n in packing.fields and packing.fields[n].levels is not None for n in fields)
+    x, y = ("lon", "lat") if grid.spherical else ("x", "y")
+    for column, needed, missing, other_cure in (
+        ("time", timed, np.isnat(table.time), ""),
+        (x, True, np.isnan(table.lon), ""),
+        (y, grid.y is not None, np.isnan(table.lat), ""),
+        ("vertical", layered, np.isnan(table.vertical), ""),
+        ("quantity", True, table.quantity == "", ", or set the quantity of the set"),
+        ("error_std", source.assimilate, np.isnan(table.error_std), ", or give one error for all"),
+    ):
+        if needed and len(table) and missing.all():
+            raise InputError(f"{path}: no row has a value for `{column}`. Add it{other_cure}.")
+    return table
+
+
+def _first_time(table: ObservationTable) -> int:
+    times = table.time[~np.isnat(table.time)]
+    return int(times.min().astype(np.int64)) if len(times) else 0
+
+
+def _inside(table: ObservationTable, grid: Grid, packing: Packing) -> np.ndarray:
+    inside = np.zeros(len(table), dtype=bool)
+    for name, field in packing.fields.items():
+        rows = np.flatnonzero(table.quantity == name)
+        for start in range(0, len(rows), _CHUNK_ROWS):
+            chunk = rows[start : start + _CHUNK_ROWS]
+            places = table.lon[chunk], table.lat[chunk], table.vertical[chunk]
+            inside[chunk] = interpolation(grid, field.levels, *places).inside
+    return inside
+
+
+def _repeated(batch: Batch, files: np.ndarray, spherical: bool) -> np.ndarray:
+    """Rows that repeat the quantity, time and place of an earlier file, or a whole earlier row.
+
+    Different values for one place and time within a file are independent measurements.
+    """
+    rows = np.flatnonzero(batch.accepted & ~np.isnat(batch.table.time))
+    table, files = batch.table[rows], files[rows]
+    lon = table.lon % 360 if spherical else table.lon
+    place = [np.nan_to_num(c, nan=np.inf).round(9) for c in (lon, table.lat, table.vertical)]
+    keys = [*place, np.unique(table.quantity, return_inverse=True)[1], table.time]
+    order = np.lexsort([table.value, files, *keys])
+
+    def as_before(column: np.ndarray) -> np.ndarray:
+        same = np.zeros(len(order), dtype=bool)
+        same[1:] = column[order[1:]] == column[order[:-1]]
+        return same
+
+    same_place = np.all([as_before(key) for key in keys], axis=0)
+    first = np.maximum.accumulate(np.where(same_place, 0, np.arange(len(order))))
+    repeated = np.zeros(len(batch), dtype=bool)
+    repeated[rows[order]] = same_place & (
+        (files[order] != files[order[first]]) | as_before(table.value)
+    )
+    return repeated

@@ -1,0 +1,84 @@
+"""Sets of observations, and what can become of an observation."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from pdaf_py.errors import InputError, suggest
+from pdaf_py.observations.table import ObservationTable
+from pdaf_py.state.fields import Packing
+
+
+class Fate(IntEnum):
+    """Files store the names, in lower case. All after VERIFIED are reasons for a rejection."""
+
+    USED = 0
+    VERIFIED = 1
+    OTHER_QUANTITY = 2
+    NOT_FINITE = 3
+    NO_ERROR = 4
+    OUTSIDE_DOMAIN = 5
+    OUTSIDE_PERIOD = 6
+    DUPLICATE = 7
+    LAND = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObservationSet:
+    """Observations from `files` or, if there are none, made from the truth of a twin experiment."""
+
+    name: str
+    files: tuple[Path, ...] = ()
+    quantity: str | None = None  # the observed field; default: as the rows say, or the only one
+    error_std: float | None = None  # replaces the errors in the files
+    assimilate: bool = True  # if not, the set only verifies
+    stride: int = 1  # twin: observe every so many cells along each axis
+    noise: bool = True  # twin: add errors of `error_std` to the truth
+
+    def default_quantity(self, packing: Packing) -> str | None:
+        if self.quantity is None:
+            return next(iter(packing.fields)) if len(packing.fields) == 1 else None
+        if self.quantity not in packing.fields:
+            raise InputError(
+                f"observations.{self.name}.quantity is {self.quantity!r}, which is not a field "
+                f"of the model. {suggest(self.quantity, packing.fields)}"
+            )
+        return self.quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Rows of the table, each with the number of its set and its fate so far."""
+
+    table: ObservationTable
+    sets: np.ndarray
+    fates: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Batch":
+        return Batch(self.table[rows], self.sets[rows], self.fates[rows])
+
+    @classmethod
+    def join(cls, batches: list["Batch"]) -> "Batch":
+        return cls(
+            ObservationTable.join([batch.table for batch in batches]),
+            np.concatenate([batch.sets for batch in batches]),
+            np.concatenate([batch.fates for batch in batches]),
+        )
+
+    @classmethod
+    def fresh(cls, table: ObservationTable, number: int, assimilate: bool) -> "Batch":
+        fate = Fate.USED if assimilate else Fate.VERIFIED
+        return cls(table, np.full(len(table), number), np.full(len(table), fate, dtype=np.int8))
+
+    @property
+    def accepted(self) -> np.ndarray:
+        return self.fates <= Fate.VERIFIED
+
+    def reject(self, rows: np.ndarray, reason: Fate) -> None:
+        """A row keeps the first reason that it was given."""
+        self.fates[rows & self.accepted] = reason

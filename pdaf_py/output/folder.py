@@ -1,0 +1,98 @@
+"""The folder of results. Old results stay until the new ones are whole; inputs always stay."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from pdaf_py.errors import InputError
+from pdaf_py.parallel.comm import Comm
+
+_RESULTS = ("members", "analysis.nc", "observations.nc", "settings.toml", "summary.json")
+
+
+def _check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    """Refuse a folder in which the results would replace something that they must not."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file. Name a folder.")
+    present = [out / name for name in _RESULTS if os.path.lexists(out / name)]
+    for result in present:
+        for source in inputs:
+            if any(path.is_relative_to(result.resolve()) for path in _aliases(source)):
+                raise InputError(
+                    f"the results would replace the input {source}. Choose another --out."
+                )
+    if present and not (out / "summary.json").is_file():
+        raise InputError(
+            f"{present[0]} exists, and is not part of a finished run. "
+            "Move it away, or choose another --out."
+        )
+    if present and not overwrite:
+        raise InputError(
+            f"{out} already holds results. Choose another --out, or add --overwrite to replace them."
+        )
+
+
+@contextmanager
+def staging(out: Path, inputs: Sequence[Path], overwrite: bool, comm: Comm) -> Iterator[Path]:
+    """A hidden folder for rank 0 to write to, which moves into `out` if the block succeeds."""
+    folder, created = None, False
+    with comm.together():
+        if comm.rank == 0:
+            with writing_to(out):
+                created = not out.exists()
+                _check_folder(out, inputs, overwrite)
+                out.mkdir(parents=True, exist_ok=True)
+                folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
+    try:
+        yield comm.broadcast(folder)
+    except BaseException:
+        if folder is not None:
+            shutil.rmtree(folder, ignore_errors=True)
+            if created:
+                with suppress(OSError):
+                    out.rmdir()
+        raise
+    with comm.together():
+        if folder is not None:
+            _publish(folder, out, inputs, overwrite)
+
+
+@contextmanager
+def writing_to(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write to --out {out}: {error.strerror}. Choose another folder."
+        ) from None
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Replace the file in one step."""
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    partial.replace(path)
+
+
+def _publish(folder: Path, out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    try:
+        _check_folder(out, inputs, overwrite)
+    except InputError as error:
+        raise InputError(f"{error} This run's results are in {folder}.") from None
+    # The summary goes last: it marks a finished run.
+    for name in _RESULTS:
+        if name != "summary.json" and os.path.lexists(out / name):
+            (out / name).rename(folder / f"old-{name}")
+        if (folder / name).exists():
+            (folder / name).replace(out / name)
+    shutil.rmtree(folder)
+
+
+def _aliases(path: Path) -> tuple[Path, Path]:
+    """Where a file is and, if it is a link, where the link is."""
+    return path.resolve(), path.parent.resolve() / path.name

@@ -1,0 +1,142 @@
+"""observations.nc: every row that was read, with what the ensemble said and what became of it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+from pdaf_py.observations.sets import Batch, Fate
+from pdaf_py.output import netcdf
+from pdaf_py.state.domain import Domain
+
+_ESTIMATES = {
+    "forecast_mean": "mean of the forecast",
+    "forecast_spread": "standard deviation of the forecast, before inflation",
+    "analysis_mean": "mean of the analysis",
+    "analysis_spread": "standard deviation of the analysis",
+    "free": "run without assimilation",
+}
+_NUMBERS = {
+    "lon": "longitude, or x",
+    "lat": "latitude, or y",
+    "vertical": "vertical coordinate",
+    "value": "observed value",
+    "error_std": "standard deviation of the observation's error",
+    **_ESTIMATES,
+}
+_INTEGERS = {
+    "cycle": "cycle whose window holds it, counted from 1; 0 if none",
+    "row": "line of the file that it came from; 0 if none",
+}
+_TEXTS = {"quantity": "observed field", "set": "observation set", "fate": "what became of it"}
+_FATES = np.array([fate.name.lower() for fate in Fate])
+_ROW_BYTES, _CHUNK_ROWS = 256, 4096
+
+
+class ObservationFile:
+    """Rows lie cycle by cycle, then set by set as they were read; those of no cycle come last.
+
+    Rank 0 writes. All methods but `close` are collective.
+    """
+
+    def __init__(self, folder: Path, title: str, domain: Domain, set_names: Sequence[str]) -> None:
+        self._comm, self._set_names = domain.comm, np.array(set_names)
+        self._pending: list[tuple[int, Batch, Mapping[str, np.ndarray]]] = []
+        self._rows = 0
+        self._file = None
+        with self._comm.together():
+            if self._comm.rank == 0:
+                self._file = netcdf.create(folder / "observations.nc", title)
+                _define(self._file, domain.grid.spherical)
+
+    def add(self, cycle: int, batch: Batch, seen: Mapping[str, np.ndarray]) -> None:
+        self._pending.append((cycle, batch, seen))
+        rows = int(self._comm.reduce(len(batch)))
+        if (self._rows + rows) * _ROW_BYTES > netcdf.BUFFER_BYTES:
+            # Earlier cycles go first, so that a large one is never gathered on one rank.
+            last = self._pending.pop()
+            self.flush()
+            self._pending, self._rows = [last], 0
+        self._rows += rows
+
+    def flush(self) -> None:
+        if not self._pending:
+            return
+        columns = self._columns()
+        if len(self._pending) == 1:
+            self._comm.funnel(columns, self._append)
+        else:
+            parts: list[dict[str, np.ndarray]] = []
+            self._comm.funnel(columns, parts.append)
+            if parts:
+                joined = {name: np.concatenate([part[name] for part in parts]) for name in columns}
+                order = np.lexsort([joined["cycle"], joined["cycle"] == 0])
+                self._append({name: column[order] for name, column in joined.items()})
+        self._pending, self._rows = [], 0
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        cycles, batches, estimates = zip(*self._pending, strict=True)
+        batch, lengths = Batch.join(list(batches)), [len(part) for part in batches]
+        columns = dict(vars(batch.table), cycle=np.repeat(cycles, lengths))
+        for name in _ESTIMATES:
+            columns[name] = np.concatenate(
+                [
+                    seen[name] if name in seen else np.full(length, np.nan)
+                    for seen, length in zip(estimates, lengths, strict=True)
+                ]
+            )
+        return columns | {"set": batch.sets, "fate": batch.fates}
+
+    def _append(self, columns: dict[str, np.ndarray]) -> None:
+        assert self._file is not None
+        start = len(self._file.dimensions["obs"])
+        rows = slice(start, start + len(columns["value"]))
+        if rows.stop == start:
+            return
+        self._file["time"][rows] = (columns["time"] - np.datetime64(0, "s")) / np.timedelta64(
+            1, "s"
+        )
+        for name in (*_NUMBERS, *_INTEGERS):
+            self._file[name][rows] = columns[name]
+        for name, (words, index) in {
+            "quantity": np.unique(columns["quantity"], return_inverse=True),
+            "set": (self._set_names, columns["set"]),
+            "fate": (_FATES, columns["fate"]),
+        }.items():
+            encoded = np.strings.encode(words, "utf-8")
+            letters = encoded.view("S1").reshape(len(words), -1)
+            self._file[name][rows, : letters.shape[1]] = letters[index]
+
+
+def _define(file: netCDF4.Dataset, spherical: bool) -> None:
+    file.createDimension("obs", None)
+    packing = {"compression": "zlib", "complevel": 1}
+    for name, long_name in ({"time": "time"} | _NUMBERS).items():
+        variable = file.createVariable(
+            name, "f8", "obs", fill_value=np.nan, chunksizes=[_CHUNK_ROWS]
+        )
+        netcdf.describe(variable, long_name=long_name)
+    for name, long_name in _INTEGERS.items():
+        variable = file.createVariable(name, "i8", "obs", chunksizes=[_CHUNK_ROWS], **packing)
+        netcdf.describe(variable, long_name=long_name)
+    for name, long_name in _TEXTS.items():
+        letters = file.createDimension(f"{name}_letters", None).name
+        variable = file.createVariable(
+            name, "S1", ("obs", letters), chunksizes=[_CHUNK_ROWS, 16], **packing
+        )
+        netcdf.describe(variable, long_name=long_name, _Encoding="utf-8")
+        variable.set_auto_chartostring(False)
+    netcdf.describe(
+        file["time"],
+        standard_name="time",
+        units="seconds since 1970-01-01 00:00:00",
+        calendar="proleptic_gregorian",
+    )
+    if spherical:
+        netcdf.describe(file["lon"], standard_name="longitude", units="degrees_east")
+        netcdf.describe(file["lat"], standard_name="latitude", units="degrees_north")

@@ -1,0 +1,112 @@
+"""Errors and spreads, cycle by cycle and as means over the run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pdaf_py.observations.sets import Batch, Fate
+from pdaf_py.parallel.sums import exact_sum
+from pdaf_py.state.domain import Domain
+
+_FIELD_ESTIMATES = {"free": "free", "forecast": "forecast", "analysis": "mean"}
+_FIELD_SPREADS = {"forecast": "forecast_spread", "analysis": "spread"}
+_OBS_ESTIMATES = {"free": "free", "forecast": "forecast_mean", "analysis": "analysis_mean"}
+_OBS_SPREADS = {"forecast": "forecast_spread", "analysis": "analysis_spread"}
+
+_Key = tuple[str, str]  # the score and the stage, such as ("rmse", "forecast")
+
+
+class _Tally:
+    """For one field or one set: the sums of each cycle's terms, and how many there were."""
+
+    def __init__(self) -> None:
+        self.keys: list[_Key] = []
+        self.rows: list[np.ndarray] = []
+
+    def series(self) -> dict[_Key, np.ndarray]:
+        return self._scores(np.array(self.rows).T)
+
+    def pooled(self, burn_in: int) -> dict[_Key, np.ndarray]:
+        return self._scores(np.sum(self.rows[burn_in:], axis=0))
+
+    def _scores(self, sums: np.ndarray) -> dict[_Key, np.ndarray]:
+        with np.errstate(invalid="ignore"):
+            means = dict(zip(self.keys, sums[1:] / sums[0], strict=True))
+        return {key: mean if key[0] == "bias" else np.sqrt(mean) for key, mean in means.items()}
+
+
+class Scores:
+    """Every rank keeps the same numbers, to the bit. All methods but `series` are collective."""
+
+    def __init__(self, domain: Domain, set_names: Sequence[str]) -> None:
+        self._domain = domain
+        self._fields = {name: _Tally() for name in domain.packing.fields}
+        self._sets = {name: _Tally() for name in set_names}
+        self._fates = np.zeros((len(set_names), len(Fate)), dtype=np.int64)
+
+    def add(
+        self, fields: Mapping[str, np.ndarray], batch: Batch, seen: Mapping[str, np.ndarray]
+    ) -> None:
+        """One cycle: (columns, values) `fields`, and what was `seen` at the rows of `batch`."""
+        terms = {("spread", stage): fields[kind] ** 2 for stage, kind in _FIELD_SPREADS.items()}
+        if "truth" in fields:
+            for stage, kind in _FIELD_ESTIMATES.items():
+                terms["rmse", stage] = (fields[kind] - fields["truth"]) ** 2
+        sea = np.isfinite(fields["mean"])
+        for name, slot in self._domain.packing.slots.items():
+            own = {key: term[:, slot] for key, term in terms.items()}
+            self._tally(self._fields[name], own, sea[:, slot])
+
+        terms = {("spread", stage): seen[kind] ** 2 for stage, kind in _OBS_SPREADS.items()}
+        for stage, kind in _OBS_ESTIMATES.items():
+            if kind in seen:
+                terms["bias", stage] = batch.table.value - seen[kind]
+                terms["rmse", stage] = terms["bias", stage] ** 2
+        for number, tally in enumerate(self._sets.values()):
+            self._tally(tally, terms, batch.accepted & (batch.sets == number))
+        self.count(batch)
+
+    def count(self, batch: Batch) -> None:
+        cells = np.bincount(batch.sets * len(Fate) + batch.fates, minlength=self._fates.size)
+        self._fates += cells.reshape(self._fates.shape)
+
+    def _tally(self, tally: _Tally, terms: Mapping[_Key, np.ndarray], where: np.ndarray) -> None:
+        chosen = np.array([where[where], *(term[where] for term in terms.values())])
+        tally.keys = list(terms)
+        tally.rows.append(exact_sum(chosen, self._domain.comm))
+
+    def series(self) -> dict[str, dict[str, np.ndarray]]:
+        """Each score over the cycles, by the path of its field or set."""
+        return {
+            f"{kind}/{name}": {"_".join(key): values for key, values in tally.series().items()}
+            for kind, tallies in (("fields", self._fields), ("observations", self._sets))
+            for name, tally in tallies.items()
+        }
+
+    def summary(self, burn_in: int) -> dict[str, Any]:
+        """A field's score is a time mean; that of a set is taken over all its rows at once."""
+        summary: dict[str, Any] = {}
+        for name, tally in self._fields.items():
+            for (score, stage), values in tally.series().items():
+                mean = _number(values[burn_in:].mean())
+                summary.setdefault(score, {}).setdefault(name, {})[stage] = mean
+        summary["observations"] = {}
+        fates = self._domain.comm.reduce(self._fates).tolist()
+        for counts, (name, tally) in zip(fates, self._sets.items(), strict=True):
+            entry = summary["observations"][name] = {
+                "read": sum(counts),
+                "used": counts[Fate.USED] + counts[Fate.VERIFIED],
+                "assimilated": counts[Fate.USED],
+                "rejected": {
+                    f.name.lower(): counts[f] for f in Fate if f > Fate.VERIFIED and counts[f]
+                },
+            }
+            for (score, stage), value in tally.pooled(burn_in).items():
+                entry.setdefault(score, {})[stage] = _number(value)
+        return summary
+
+
+def _number(value: Any) -> float | None:
+    """JSON has no NaN."""
+    return float(value) if np.isfinite(value) else None

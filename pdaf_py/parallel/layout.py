@@ -1,0 +1,114 @@
+"""Ranks as member groups x tiles, and the transpose between that and the analysis.
+
+For the analysis, every rank holds all runs of its share of the columns. For the forecast, each
+group of ranks takes some of the runs, and each of its ranks one tile of them.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pdaf_py.errors import InputError
+from pdaf_py.parallel.comm import Comm
+from pdaf_py.parallel.decomposition import Decomposition, box_shape, overlap, shares, within
+from pdaf_py.parallel.tile import Tile
+from pdaf_py.state.grid import Box, Grid
+
+ROUND_BYTES = 2**25
+"""A rank takes about this much of the ensemble at a time for its forecast, or else one tile."""
+
+
+def choose_groups(asked: int | None, ranks: int, runs: int, tiled: bool) -> int:
+    """The number of member groups: the one asked for, or the one that should be fastest."""
+    if asked is not None:
+        if not 1 <= asked <= ranks:
+            raise InputError(
+                f"--member-groups is {asked}, but must be between 1 and the number of ranks, "
+                f"{ranks}. Leave it out to have it chosen."
+            )
+        return asked
+    most = min(ranks, runs)
+    if not tiled:
+        return most
+    # Members cost nothing to spread; tiles pay for their halos, so they gain less than in step.
+    return min(range(most, 0, -1), key=lambda g: math.ceil(runs / g) / (ranks // g) ** 0.8)
+
+
+class Layout:
+    """Groups are runs of ranks, which may differ in size by one. `tile` is None on an idle rank."""
+
+    def __init__(self, grid: Grid, comm: Comm, groups: int, tiled: bool) -> None:
+        self.comm, self.groups = comm, groups
+        self._shares = Decomposition(grid.shape, comm.size)
+        self.share = self._shares.boxes[comm.rank]
+        edges = shares(comm.size, groups)
+        self.group = int(np.searchsorted(edges, comm.rank, side="right")) - 1
+        counts = np.diff(edges).tolist() if tiled else [1] * groups
+        tilings = {count: Decomposition(grid.shape, count) for count in set(counts)}
+        self._largest_tile = max(math.prod(box_shape(b)) for b in tilings[min(counts)].boxes)
+
+        # The pieces of this rank's share, by the rank that advances them, and that rank's group.
+        self._share_pieces: dict[int, tuple[int, Box]] = {}
+        for group, count in enumerate(counts):
+            for index in tilings[count].touching(self.share):
+                piece = within(overlap(tilings[count].boxes[index], self.share), self.share)
+                self._share_pieces[int(edges[group]) + index] = group, piece
+
+        self._group_comm = comm.split(self.group)
+        tiling, index = tilings[counts[self.group]], self._group_comm.rank
+        self.tile: Tile | None = None
+        self._tile_pieces: dict[int, Box] = {}
+        if index < tiling.parts and all(box_shape(tiling.boxes[index])):
+            self.tile = Tile(grid, tiling, self._group_comm)
+            for rank in self._shares.touching(self.tile.box):
+                piece = overlap(self._shares.boxes[rank], self.tile.box)
+                self._tile_pieces[rank] = within(piece, self.tile.box)
+
+    def free(self) -> None:
+        self._group_comm.free()
+
+    def rounds(self, runs: int, values: int) -> Iterator[list[range]]:
+        """Deal out the runs: for each round, those of each group."""
+        size = self.groups * max(1, ROUND_BYTES // (8 * values * self._largest_tile))
+        for first in range(0, runs, size):
+            edges = (first + shares(min(size, runs - first), self.groups)).tolist()
+            yield [range(edges[group], edges[group + 1]) for group in range(self.groups)]
+
+    def to_tiles(self, states: Sequence[np.ndarray], deal: list[range]) -> np.ndarray:
+        """From each run's (columns, values) share to this group's runs, (runs, *tile, values)."""
+        values, runs = states[0].shape[-1], len(deal[self.group])
+        outgoing = {
+            rank: np.array([self._unfold(states[run])[piece] for run in deal[group]])
+            for rank, (group, piece) in self._share_pieces.items()
+            if deal[group]
+        }
+        shapes = {
+            rank: (runs, *box_shape(piece), values)
+            for rank, piece in self._tile_pieces.items()
+            if runs
+        }
+        tiles = np.empty((runs, *(self.tile.shape if self.tile else (0,)), values))
+        for rank, part in self.comm.exchange(outgoing, shapes).items():
+            tiles[:, *self._tile_pieces[rank]] = part
+        return tiles
+
+    def from_tiles(
+        self, tiles: np.ndarray, states: Sequence[np.ndarray], deal: list[range]
+    ) -> None:
+        """The way back: overwrite the dealt runs of `states`."""
+        outgoing = {
+            rank: tiles[:, *piece] for rank, piece in self._tile_pieces.items() if len(tiles)
+        }
+        shapes = {
+            rank: (len(deal[group]), *box_shape(piece), states[0].shape[-1])
+            for rank, (group, piece) in self._share_pieces.items()
+            if deal[group]
+        }
+        for rank, parts in self.comm.exchange(outgoing, shapes).items():
+            group, piece = self._share_pieces[rank]
+            for run, part in zip(deal[group], parts, strict=True):
+                self._unfold(states[run])[piece] = part
+
+    def _unfold(self, state: np.ndarray) -> np.ndarray:
+        return state.reshape(*box_shape(self.share), state.shape[-1])
