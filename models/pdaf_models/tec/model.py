@@ -13,6 +13,7 @@ from pdaf_py import Field, Grid, InputError, Model, Step
 
 _REFERENCE_TECU = 20.0
 _FLOOR_TECU = 4.0  # keeps some noise where the map is empty
+_CEILING = 4.0  # times the climate: noise that grew without end would feed on itself
 # Standard deviations of the first state, as shares of the climate.
 _PRIOR_LEVEL, _PRIOR_PATTERN = 0.4, 0.3
 
@@ -44,15 +45,17 @@ def tec(
     _check("source_length_km", source_length_km, 300, 10_000)
     noise = SmoothNoise(source_length_km)
 
-    def source_std(content: np.ndarray) -> np.ndarray:
-        return source_std_tecu_per_hour / (_REFERENCE_TECU + _FLOOR_TECU) * (content + _FLOOR_TECU)
+    def source_std(content: np.ndarray, climate: np.ndarray) -> np.ndarray:
+        level = np.minimum(content, _CEILING * climate) + _FLOOR_TECU
+        return source_std_tecu_per_hour / (_REFERENCE_TECU + _FLOOR_TECU) * level
 
     def initial(step: Step) -> dict[str, np.ndarray]:
         climate = climate_mean_tecu * climate_shape(step.start)[step.tile.box]
         departure = _PRIOR_LEVEL * step.draw("level", (1, 1))
         departure = departure + _PRIOR_PATTERN * noise.draw(step, "pattern")
         content = np.maximum(climate * (1 + departure), 0)
-        return {"tec": content, "source": source_std(climate) * noise.draw(step, "source")}
+        source = source_std(climate, climate) * noise.draw(step, "source")
+        return {"tec": content, "source": source}
 
     def advance(state: dict[str, np.ndarray], step: Step) -> dict[str, np.ndarray]:
         content, source = state["tec"], state["source"]
@@ -63,7 +66,7 @@ def tec(
             end = step.start + timedelta(seconds=(piece + 1) * seconds)
             climate = climate_mean_tecu * climate_shape(end)[step.tile.box]
             kept = math.exp(-hours / source_hours)
-            fresh = source_std(content) * noise.draw(step, f"source {piece}")
+            fresh = source_std(content, climate) * noise.draw(step, f"source {piece}")
 
             # The source acts for half the time at each end of the path.
             content = carry(content + hours / 2 * source, seconds, step.tile)
