@@ -12,6 +12,7 @@ from typing import Any, ClassVar, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,9 +44,16 @@ class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._folder = Path(function.__code__.co_filename).parent
+        self._own = function.__module__.startswith("pdaf_py.")
         self.held = ExitStack()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if self._own:
+            # Numba would first import all that it can compile, which takes half a second. The
+            # framework's kernels link to nothing but its memory manager.
+            rtsys.initialize(context)
+            if (found := self._load_overload(signature, context)) is not None:
+                return found
         found = super().load_overload(signature, context)
         if found is None and not _Cache.locked:
             self.held.enter_context(_node_lock())

@@ -1,10 +1,12 @@
 """The command line. Heavy modules load only inside the command that needs them."""
 
+import gc
 import os
 import sys
 import traceback
 import warnings
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,9 +53,12 @@ def cli() -> None:
 
 def _job(module: str, function: str, options: dict[str, Any]) -> Job:
     def job(world: "Comm") -> None:
-        from importlib import import_module
-
-        getattr(import_module(f"pdaf_drivers.commands.{module}"), function)(world, **options)
+        # Imports make no garbage, and searching what they made slows both the start and the exit.
+        gc.disable()
+        command = getattr(import_module(f"pdaf_drivers.commands.{module}"), function)
+        gc.freeze()
+        gc.enable()
+        command(world, **options)
 
     return job
 

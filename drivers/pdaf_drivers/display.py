@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -11,13 +12,20 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+_TERMINALS = ("/dev/pts/", "/dev/tty")
 _STAGES = ("free", "forecast", "analysis")
 _BAR_SECONDS, _LOG_SECONDS = 0.2, 10.0
 
 
 class Display:
     def __init__(self, speaks: bool) -> None:
-        self._console = Console(markup=False, highlight=False, emoji=False, quiet=not speaks)
+        self._console = Console(
+            markup=False,
+            highlight=False,
+            emoji=False,
+            quiet=not speaks,
+            force_terminal=False if _launcher_is_redirected() else None,
+        )
         if not self._console.is_terminal:
             self._console.width = 120
 
@@ -40,9 +48,7 @@ class Display:
     @contextmanager
     def progress(self, what: str, total: int) -> Iterator[Callable[[int], None]]:
         """A bar on a terminal, and a line now and then in a log."""
-        # mpirun gives its ranks a terminal even when a batch job's output goes to a file.
-        in_batch = "SLURM_JOB_ID" in os.environ and "SLURM_PTY_PORT" not in os.environ
-        live = self._console.is_terminal and not in_batch and not self._console.quiet
+        live = self._console.is_terminal and not self._console.quiet
         columns = TextColumn(what), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
         bar = Progress(*columns, console=self._console, auto_refresh=False, disable=not live)
         task, shown = bar.add_task(what, total=total), time.monotonic()
@@ -77,6 +83,16 @@ class Display:
             if reasons := ", ".join(f"{n:,} {why}" for why, n in entry["rejected"].items()):
                 self.say(f"Rejected from {name}: {reasons}.")
         self.notes("warning", summary["warnings"])
+
+
+def _launcher_is_redirected() -> bool:
+    """Open MPI gives its ranks a terminal even when its own output goes to a file or a pipe."""
+    if "OMPI_COMM_WORLD_RANK" not in os.environ:
+        return False
+    try:
+        return not str(Path(f"/proc/{os.getppid()}/fd/1").readlink()).startswith(_TERMINALS)
+    except OSError:
+        return False
 
 
 def _errors(rmse: dict[str, float | None], spread: dict[str, float | None]) -> list[str]:

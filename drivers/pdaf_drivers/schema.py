@@ -68,7 +68,7 @@ class SetSettings(_Table):
 
 
 class OutputSettings(_Table):
-    every: int = Field(1, ge=1)
+    every: int = Field(default=1, ge=1)
     fields: list[str] | None = None
 
 

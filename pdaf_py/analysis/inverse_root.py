@@ -24,7 +24,7 @@ from pdaf_py.analysis.lanes import (
 )
 from pdaf_py.compiled import kernel
 
-CONDITION_LIMIT = 2.0**28
+CONDITION_LIMIT = 2e8
 """Forming S'WS costs about 1e-16 times the condition number. Past this, an SVD of S takes over."""
 
 _DIGITS = 15
@@ -135,7 +135,7 @@ def apply_inverse_root(
     which: int,
     sweep: np.ndarray,
 ) -> None:
-    """Multiply one vector of `pair` in place by (I + T)^(-1/2). `sweep` is (n, 5, LANES) scratch."""
+    """Multiply one vector of `pair` by (I + T)^(-1/2). `sweep` is (n, 5, LANES) scratch."""
     zero = splat(0.0)
     for i in range(n):
         store(sweep, (i, 4), load(pair, (i, which)))

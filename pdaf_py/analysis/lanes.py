@@ -5,6 +5,8 @@ depend on its lane or on its neighbours. That is what makes the analysis indepen
 The arithmetic operators and `abs` work on vectors. Nothing here checks bounds.
 """
 
+import ctypes
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -195,9 +197,9 @@ _define_unary(abs, lambda builder, a: _call(builder, "fabs", [a]))
 
 def aligned(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.zeros(size + 8)
-    start = -raw.ctypes.data % 64 // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
     return raw[start : start + size].reshape(shape)
 
 

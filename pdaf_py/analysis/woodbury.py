@@ -15,7 +15,7 @@ import numpy as np
 
 def compress(rows: np.ndarray, members: int) -> np.ndarray:
     """At most `members` rows with the same S'S, S'd and so on."""
-    return rows if len(rows) <= members else np.linalg.qr(rows, mode="r")[:members]
+    return rows if len(rows) <= members else np.asarray(np.linalg.qr(rows, mode="r"))[:members]
 
 
 def square_root(rows: np.ndarray, members: int) -> np.ndarray:
@@ -31,7 +31,7 @@ def half_gain(rows: np.ndarray, members: int) -> np.ndarray:
 
 
 def perturbed(rows: np.ndarray, members: int) -> np.ndarray:
-    """The stochastic EnKF, for rows = [S, d + each member's perturbation]; Burgers et al. (1998)."""
+    """The stochastic EnKF, with rows = [S, d + each member's noise]; Burgers et al. (1998)."""
     basis, squares, weights = _solve(rows, members)
     return np.eye(members) - (basis * (squares / (1 + squares))) @ basis.T + weights.T
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class Forecaster:
             if layout.tile is not None and own:
                 for part in [slice(None)] if batched else map(_one, range(len(own))):
                     streams = [run.stream and run.stream.child(cycle) for run in own[part]]
-                    step = Step(start.item(), seconds, layout.tile, streams, batched)
+                    step = Step(start.astype(datetime), seconds, layout.tile, streams, batched)
                     with _naming(own[part], cycle):
                         self._call(function, tiles[part], step, filled=cycle > 0)
                     if cycle and not any(side.start for side in layout.tile.box):

@@ -24,7 +24,7 @@ class Schedule:
         cls, start: np.datetime64, interval: np.timedelta64, cycles: int, first: int = 1
     ) -> "Schedule":
         """Analyses at `first`, `first` + 1, ... intervals after the start."""
-        if cycles > min(_MOST_CYCLES, (_LAST_TIME - start) // interval):
+        if cycles > min(_MOST_CYCLES, int((_LAST_TIME - start) // interval)):
             raise InputError(f"{cycles} cycles are too many. Lower `cycles`, or check `interval`.")
         return cls(start, (start + interval * np.arange(first, first + cycles)).astype(TIME))
 

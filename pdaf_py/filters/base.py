@@ -39,7 +39,7 @@ class Filter(ABC):
 
     @abstractmethod
     def update(self, problem: Problem, analysis: np.ndarray) -> list[str]:
-        """Fill `analysis`, which may be the forecast itself. Returns warnings, alike on all ranks."""
+        """Fill `analysis`, which may be the forecast itself. All ranks return its warnings."""
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Operator:
         self._asked = comm.deliver({rank: local[part] for rank, part in self._from.items()})
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
-        """(runs, columns, values) to (runs, rows). NaN where a row is not wanted or touches land."""
+        """(runs, columns, values) to (runs, rows). NaN for rows not wanted or next to land."""
         flat = states.reshape(len(states), states[0].size)
         outgoing = {rank: flat.take(cells, axis=1) for rank, cells in self._asked.items()}
         shapes = {rank: (len(states), len(part)) for rank, part in self._from.items()}

@@ -33,7 +33,7 @@ def _check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
         )
     if present and not overwrite:
         raise InputError(
-            f"{out} already holds results. Choose another --out, or add --overwrite to replace them."
+            f"{out} already holds results. Choose another --out, or replace them with --overwrite."
         )
 
 

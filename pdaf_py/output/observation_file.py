@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -115,7 +116,7 @@ class ObservationFile:
 
 def _define(file: netCDF4.Dataset, spherical: bool) -> None:
     file.createDimension("obs", None)
-    packing = {"compression": "zlib", "complevel": 1}
+    packing: dict[str, Any] = {"compression": "zlib", "complevel": 1}
     for name, long_name in ({"time": "time"} | _NUMBERS).items():
         variable = file.createVariable(
             name, "f8", "obs", fill_value=np.nan, chunksizes=[_CHUNK_ROWS]

@@ -33,13 +33,16 @@ class Stream:
         for piece in itertools.product(*pieces):
             block, where, within = zip(*piece, strict=True)
             drawn = self.child(*block).generator().standard_normal((depth, *[side] * len(cells)))
-            numbers[:, *np.ix_(*where)] = drawn[:, *np.ix_(*within)]
+            layers = np.arange(depth)
+            numbers[np.ix_(layers, *where)] = drawn[np.ix_(layers, *within)]
         return numbers
 
 
 def _by_block(indices: np.ndarray, side: int) -> list[tuple[int, np.ndarray, np.ndarray]]:
     """For each block that is touched: its number, the positions in `indices`, and those in it."""
     blocks, within = np.divmod(indices, side)
+    if len(blocks) and blocks.min() == blocks.max():
+        return [(blocks[0], np.arange(len(blocks)), within)]
     order = np.argsort(blocks, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(blocks[order])) + 1)
     return [(blocks[group[0]], group, within[group]) for group in groups if len(group)]

@@ -45,7 +45,7 @@ class Tile:
         """A copy of (..., *tile) values, widened on all sides by the values at `cells(halo)`."""
         wide = _widened(self.box, halo)
         padded = np.empty(array.shape[: -len(wide)] + box_shape(wide), dtype=array.dtype)
-        padded[..., *within(self.box, wide)] = array
+        _part(padded, within(self.box, wide))[...] = array
         self.exchange(padded, halo)
         for axis, part in enumerate(wide):
             if not self._periodic[axis]:
@@ -70,10 +70,10 @@ class Tile:
             self._plans[halo] = self._plan(halo)
         sends, receives = self._plans[halo]
         outgoing = {
-            rank: np.concatenate([padded[..., *box] for box in boxes], axis=None)
+            rank: np.concatenate([_part(padded, box) for box in boxes], axis=None)
             for rank, boxes in sends.items()
         }
-        targets = {rank: [padded[..., *box] for box in boxes] for rank, boxes in receives.items()}
+        targets = {rank: [_part(padded, box) for box in boxes] for rank, boxes in receives.items()}
         sizes = {rank: (sum(view.size for view in views),) for rank, views in targets.items()}
         for rank, flat in self._comm.exchange(outgoing, sizes, padded.dtype).items():
             for view in targets[rank]:
@@ -101,6 +101,10 @@ class Tile:
                     theirs = shifted(_widened(self._tiles.boxes[rank], halo), back)
                     sends.setdefault(rank, []).append(within(overlap(self.box, theirs), wide))
         return sends, receives
+
+
+def _part(array: np.ndarray, box: Box) -> np.ndarray:
+    return array[(slice(None),) * (array.ndim - len(box)) + box]
 
 
 def _widened(box: Box, halo: int) -> Box:
