@@ -10,6 +10,7 @@ import numpy as np
 
 from pdaf_py.errors import RunError
 from pdaf_py.model import Model, Step
+from pdaf_py.parallel.comm import shared
 from pdaf_py.parallel.layout import Layout
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
@@ -39,6 +40,13 @@ class Forecaster:
         self._land[...] = True
         for run in runs:
             self._land &= np.isnan(run.state)
+        if not self._domain.comm.reduce(np.count_nonzero(~self._land)):
+            raise shared(
+                RunError(
+                    "every value of the first states is NaN. If the model spins up, it has blown "
+                    "up there: try a shorter time step."
+                )
+            )
         self._require_finite(runs, "at the start")
 
     def advance(

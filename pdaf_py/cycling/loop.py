@@ -45,13 +45,13 @@ def run_cycles(
     """Cycle, write the two netCDF files into `folder`, and return the summary. Collective."""
     domain, schedule, source = experiment.domain, experiment.schedule, experiment.observations
     comm, phase = domain.comm, domain.comm.ledger.phase
-    set_names = [observations.name for observations in source.sets]
-    scores, now, forecasts = Scores(domain, set_names), schedule.start, 0
+    scores = Scores(domain, [observations.name for observations in source.sets])
+    now, forecasts = schedule.start, 0
     warnings: Counter[str] = Counter()
     clipped = np.zeros(len(domain.packing.fields), dtype=np.int64)
     with (
         closing(AnalysisFile(folder, experiment.name, domain, schedule, experiment.output)) as maps,
-        closing(ObservationFile(folder, experiment.name, domain, set_names)) as records,
+        closing(ObservationFile(folder, experiment.name, domain, source)) as records,
     ):
         for cycle, time in enumerate(schedule.times, 1):
             if time > now:

@@ -20,6 +20,7 @@ from pdaf_py.state.domain import Domain
 
 class Source(Protocol):
     sets: Sequence[ObservationSet]
+    quantities: list[str]  # on rank 0, all that the rows can name
 
     def window(
         self, cycle: int, time: np.datetime64, truth: np.ndarray | None
@@ -49,6 +50,7 @@ class FromFiles:
         domain: Domain,
     ) -> None:
         self.sets, self.batch, self._domain = sets, batch, domain
+        self.quantities = [] if batch is None else np.unique(batch.table.quantity).tolist()
         if cycles is not None:
             self._order = np.argsort(cycles, kind="stable")
             self._cycles = cycles[self._order]
@@ -75,7 +77,7 @@ class FromTruth:
     """Each set sees every `stride`-th cell of one field, on all its levels, in every cycle."""
 
     def __init__(self, sets: Sequence[ObservationSet], domain: Domain, stream: Stream) -> None:
-        self.sets, self._stream = sets, stream
+        self.sets, self.quantities, self._stream = sets, list(domain.packing.fields), stream
         networks = [_Network(source, domain) for source in sets]
         starts = np.cumsum([0, *(network.size for network in networks)])
         own = shares(starts[-1], domain.comm.size)[domain.comm.rank :][:2]

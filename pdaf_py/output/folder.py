@@ -40,11 +40,11 @@ def _check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
 @contextmanager
 def staging(out: Path, inputs: Sequence[Path], overwrite: bool, comm: Comm) -> Iterator[Path]:
     """A hidden folder for rank 0 to write to, which moves into `out` if the block succeeds."""
-    folder, created = None, False
+    folder, created = None, []
     with comm.together():
         if comm.rank == 0:
             with writing_to(out):
-                created = not out.exists()
+                created = [path for path in (out, *out.parents) if not path.exists()]
                 _check_folder(out, inputs, overwrite)
                 out.mkdir(parents=True, exist_ok=True)
                 folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
@@ -53,9 +53,9 @@ def staging(out: Path, inputs: Sequence[Path], overwrite: bool, comm: Comm) -> I
     except BaseException:
         if folder is not None:
             shutil.rmtree(folder, ignore_errors=True)
-            if created:
-                with suppress(OSError):
-                    out.rmdir()
+            with suppress(OSError):
+                for path in created:
+                    path.rmdir()
         raise
     with comm.together():
         if folder is not None:

@@ -1,6 +1,6 @@
 """observations.nc: every row that was read, with what the ensemble said and what became of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 
 from pdaf_py.observations.sets import Batch, Fate
+from pdaf_py.observations.sources import Source
 from pdaf_py.output import netcdf
 from pdaf_py.state.domain import Domain
 
@@ -31,7 +32,6 @@ _INTEGERS = {
     "row": "line of the file that it came from; 0 if none",
 }
 _TEXTS = {"quantity": "observed field", "set": "observation set", "fate": "what became of it"}
-_FATES = np.array([fate.name.lower() for fate in Fate])
 _ROW_BYTES, _CHUNK_ROWS = 256, 4096
 
 
@@ -41,15 +41,20 @@ class ObservationFile:
     Rank 0 writes. All methods but `close` are collective.
     """
 
-    def __init__(self, folder: Path, title: str, domain: Domain, set_names: Sequence[str]) -> None:
-        self._comm, self._set_names = domain.comm, np.array(set_names)
+    def __init__(self, folder: Path, title: str, domain: Domain, source: Source) -> None:
+        self._comm, self._quantities = domain.comm, np.unique(["", *source.quantities])
+        self._letters = {
+            "quantity": _spelt(self._quantities.tolist()),
+            "set": _spelt([observations.name for observations in source.sets]),
+            "fate": _spelt([fate.name.lower() for fate in Fate]),
+        }
         self._pending: list[tuple[int, Batch, Mapping[str, np.ndarray]]] = []
         self._rows = 0
         self._file = None
         with self._comm.together():
             if self._comm.rank == 0:
                 self._file = netcdf.create(folder / "observations.nc", title)
-                _define(self._file, domain.grid.spherical)
+                _define(self._file, domain.grid.spherical, self._letters)
 
     def add(self, cycle: int, batch: Batch, seen: Mapping[str, np.ndarray]) -> None:
         self._pending.append((cycle, batch, seen))
@@ -104,17 +109,17 @@ class ObservationFile:
         )
         for name in (*_NUMBERS, *_INTEGERS):
             self._file[name][rows] = columns[name]
-        for name, (words, index) in {
-            "quantity": np.unique(columns["quantity"], return_inverse=True),
-            "set": (self._set_names, columns["set"]),
-            "fate": (_FATES, columns["fate"]),
-        }.items():
-            encoded = np.strings.encode(words, "utf-8")
-            letters = encoded.view("S1").reshape(len(words), -1)
-            self._file[name][rows, : letters.shape[1]] = letters[index]
+        words = columns | {"quantity": np.searchsorted(self._quantities, columns["quantity"])}
+        for name, letters in self._letters.items():
+            self._file[name][rows] = letters[words[name]]
 
 
-def _define(file: netCDF4.Dataset, spherical: bool) -> None:
+def _spelt(words: list[str]) -> np.ndarray:
+    """(words, letters) bytes of UTF-8, padded with zeros."""
+    return np.array([word.encode() for word in words]).view("S1").reshape(len(words), -1)
+
+
+def _define(file: netCDF4.Dataset, spherical: bool, letters: Mapping[str, np.ndarray]) -> None:
     file.createDimension("obs", None)
     packing: dict[str, Any] = {"compression": "zlib", "complevel": 1}
     for name, long_name in ({"time": "time"} | _NUMBERS).items():
@@ -126,9 +131,9 @@ def _define(file: netCDF4.Dataset, spherical: bool) -> None:
         variable = file.createVariable(name, "i8", "obs", chunksizes=[_CHUNK_ROWS], **packing)
         netcdf.describe(variable, long_name=long_name)
     for name, long_name in _TEXTS.items():
-        letters = file.createDimension(f"{name}_letters", None).name
+        width = file.createDimension(f"{name}_letters", letters[name].shape[1])
         variable = file.createVariable(
-            name, "S1", ("obs", letters), chunksizes=[_CHUNK_ROWS, 16], **packing
+            name, "S1", ("obs", width.name), chunksizes=[_CHUNK_ROWS, len(width)], **packing
         )
         netcdf.describe(variable, long_name=long_name, _Encoding="utf-8")
         variable.set_auto_chartostring(False)

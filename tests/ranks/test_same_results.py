@@ -1,0 +1,75 @@
+"""Whole runs store the bits of one rank, however the ranks are laid out."""
+
+import numpy as np
+import pytest
+
+import results
+from pdaf_drivers.commands.analyse import analyse
+from pdaf_drivers.commands.run import run
+from pdaf_py.output import netcdf
+from pdaf_py.parallel.comm import Comm
+
+pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(200)]
+
+
+def compare(world, folder, experiment, *changes):
+    def store(ranks, name, groups):
+        run(ranks, str(experiment), folder / name, changes, groups, None, False)
+        return results.bits(folder / name) if ranks.rank == 0 else None
+
+    expected = world.from_root(lambda: store(Comm(), "alone", None))
+    for groups in range(1, world.size + 1):
+        found = store(world, f"{groups} groups", groups)
+        assert world.broadcast(found and results.differences(expected, found)) == [], groups
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ["model.size=53", "observations.x.stride=3"],
+        ["model.size=5", "ensemble.members=2"],
+        ["model.size=1300", "filter.method=enkf"],
+    ],
+    ids=["uneven", "more ranks than cells or members", "global"],
+)
+def test_lorenz96(world, folder, changes):
+    compare(world, folder, "lorenz96", "cycles=4", *changes)
+
+
+def test_lorenz63(world, folder):
+    compare(world, folder, "lorenz63", "cycles=3")
+
+
+def test_tec(world, folder):
+    table = world.from_root(lambda: results.write_tec_table(folder / "tec.csv"))
+    compare(world, folder, "tec", f"observations.tec.files=['{table}']", "ensemble.members=5")
+
+
+@pytest.mark.parametrize("change", ["model.tiled=true", "model.tiled=false", "model.rows=1"])
+def test_a_model_with_levels_and_land(world, folder, toy_model, change, monkeypatch):
+    monkeypatch.setattr(netcdf, "BUFFER_BYTES", 9000)
+    compare(world, folder, toy_model, change, "cycles=3")
+
+
+@pytest.mark.parametrize("count", [0, 1, 200])
+def test_the_analyse_command(world, folder, count, any_message_limit):
+    def prepare():
+        rng = np.random.default_rng(0)
+        members = rng.standard_normal((6, 9, 16))
+        members[:, :, 8:] = np.nan
+        results.write_members(folder / "in.nc", members, np.arange(16), np.arange(9))
+        rows = np.column_stack([rng.uniform(0, 9, (count, 2)), rng.random((count, 2)) + 0.5])
+        results.write_table(folder / "obs.csv", "lon,lat,value,error_std", rows)
+        return store(Comm(), "alone")
+
+    def store(ranks, name):
+        table, out = [str(folder / "obs.csv")], folder / name
+        analyse(
+            ranks, [folder / "in.nc"], "sst", "member", table, table, out, None, 0, False,
+            method="letkf", radius="900km",
+        )  # fmt: skip
+        return results.bits(out) if ranks.rank == 0 else None
+
+    expected = world.from_root(prepare)
+    found = store(world, "together")
+    assert world.broadcast(found and results.differences(expected, found)) == []
