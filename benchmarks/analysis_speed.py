@@ -1,0 +1,151 @@
+"""The speed and memory of the analysis, as ratios within one run.
+
+    python benchmarks/analysis_speed.py [plain] [ranks] [growth] [memory] [start]
+
+Use an idle machine with two cores. Each time is the shortest of a few, taken in turn with the
+time that it is compared with.
+"""
+
+import os
+
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pdaf_py import analyse
+from workloads import SHAPES, make, plain_letkf
+
+
+def shortest(*tasks: Callable[[], object], rounds: int) -> list[float]:
+    def seconds(task: Callable[[], object]) -> float:
+        start = time.perf_counter()
+        task()
+        return time.perf_counter() - start
+
+    return np.min([[seconds(task) for task in tasks] for _ in range(rounds)], axis=0).tolist()
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|", flush=True)
+
+
+def plain() -> None:
+    heading("Workload", "Plain (s)", "`analyse` (s)", "Ratio", "Largest difference")
+    ratios = []
+    for name, shape in SHAPES.items():
+        work = make(shape)
+        difference = np.abs(analyse(**work) - plain_letkf(**work)).max()
+        slow, fast = shortest(partial(plain_letkf, **work), partial(analyse, **work), rounds=2)
+        ratios.append(slow / fast)
+        row(name, f"{slow:.2f}", f"{fast:.2f}", f"{slow / fast:.1f}", f"{difference:.0e}")
+    row("geometric mean", "", "", f"{statistics.geometric_mean(ratios):.1f}", "")
+
+
+def ranks() -> None:
+    heading("Workload", "One rank (s)", "Two ranks (s)", "Ratio")
+    subprocess.run([*_mpirun(), sys.executable, __file__, "_on_ranks"], check=True)
+
+
+def _on_ranks() -> None:
+    from mpi4py import MPI
+
+    world = MPI.COMM_WORLD
+
+    def alone(work: dict) -> None:
+        if world.rank == 0:
+            analyse(**work)
+        world.Barrier()
+
+    def together(work: dict) -> None:
+        analyse(**work, comm=world)
+        world.Barrier()
+
+    for name, shape in SHAPES.items():
+        work = make(shape)
+        own = dict(work)
+        for key, array in work.items():
+            if key != "radius":
+                axis = int(key in ("ensemble", "predicted"))
+                own[key] = np.array_split(array, world.size, axis)[world.rank].copy()
+        one, two = shortest(partial(alone, work), partial(together, own), rounds=9)
+        if world.rank == 0:
+            row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
+
+
+def growth() -> None:
+    heading("Workload", "As it is (s)", "Ten times (s)", "Ratio")
+    for name, shape in SHAPES.items():
+        tasks = [partial(analyse, **make(size)) for size in (shape, shape.times(10))]
+        small, large = shortest(*tasks, rounds=3)
+        row(name, f"{small:.2f}", f"{large:.2f}", f"{large / small:.1f}")
+
+
+def memory() -> None:
+    heading("Workload", "Ensemble (MB)", "Peak (MB)", "Peak / (2.5 x ensemble + 300 MB)")
+    for name in (*SHAPES, "etkf"):
+        subprocess.run([sys.executable, __file__, "_peak", name], check=True)
+
+
+def _peak(name: str) -> None:
+    """The whole process, with its inputs and its answer."""
+    if name in SHAPES:
+        size = analyse(**make(SHAPES[name])).nbytes / 1e6
+    else:
+        members = np.random.default_rng(1).normal(size=(40, 10**6))
+        size = analyse(members, members.copy(), np.zeros(10**6), 1.0, "etkf").nbytes / 1e6
+    status = Path("/proc/self/status").read_text()
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
+    if name in SHAPES:
+        row(name, f"{size:.0f}", f"{peak:.0f}", f"{peak / (2.5 * size + 300):.2f}")
+    else:
+        row("ETKF, 40 members, a million observations", f"{size:.0f}", f"{peak:.0f}", "")
+
+
+def start() -> None:
+    heading("Ten cycles of `lorenz96`", "Start to end (s)", "Empty MPI program (s)")
+    call = partial(subprocess.run, check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as out:
+        run = [sys.executable, "-m", "pdaf_drivers", "run", "lorenz96", "--set", "cycles=10"]
+        run += ["--out", out, "--overwrite"]
+        empty = [sys.executable, "-c", "from mpi4py import MPI"]
+        commands = run, _mpirun() + run, _mpirun() + empty
+        one, two, bare = shortest(*(partial(call, command) for command in commands), rounds=5)
+    row("one process", f"{one:.2f}", "")
+    row("two ranks", f"{two:.2f}", f"{bare:.2f}")
+
+
+def _mpirun() -> list[str]:
+    launcher = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
+    return [launcher, "--allow-run-as-root", "--oversubscribe", "-n", "2"]
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (plain, ranks, growth, memory, start)}
+    match sys.argv[1:]:
+        case ["_on_ranks"]:
+            _on_ranks()
+        case ["_peak", workload]:
+            _peak(workload)
+        case names if set(names) <= set(parts):
+            analyse(**make(SHAPES["ocean"].times(0.01)))  # compiles, if need be
+            for chosen in names or parts:
+                parts[chosen]()
+        case _:
+            sys.exit(__doc__)
