@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from pdaf_py.analysis.lanes import fma_quad, load, load_each, load_one, load_quad, splat, store_quad
+from pdaf_py.analysis.lanes import (
+    fma,
+    fma_quad,
+    load,
+    load_each,
+    load_one,
+    load_quad,
+    splat,
+    store,
+    store_quad,
+)
 from pdaf_py.compiled import kernel
 
 
@@ -45,3 +55,20 @@ def accumulate_gram(
             store_quad(matrix, i + 1, j, c1)
             store_quad(matrix, i + 2, j, c2)
             store_quad(matrix, i + 3, j, c3)
+
+
+@kernel
+def residual(obs: np.ndarray, chosen: np.ndarray, weights: np.ndarray, pair: np.ndarray) -> None:
+    """Set the first vector of `pair`, (members, 2, LANES), to S'W(d - Sx) - x. x is the second.
+
+    It comes from the observations themselves, so it is free of the rounding in S'WS.
+    """
+    for i in range(len(pair)):
+        store(pair, (i, 0), -load(pair, (i, 1)))
+    for k, row in enumerate(chosen):
+        misfit = load_one(obs, (row, obs.shape[1] - 1))
+        for i in range(len(pair)):
+            misfit = fma(-load_one(obs, (row, i)), load(pair, (i, 1)), misfit)
+        misfit *= load(weights, k)
+        for i in range(len(pair)):
+            store(pair, (i, 0), fma(load_one(obs, (row, i)), misfit, load(pair, (i, 0))))

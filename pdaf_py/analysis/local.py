@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdaf_py.analysis import woodbury
-from pdaf_py.analysis.gram import accumulate_gram
+from pdaf_py.analysis.gram import accumulate_gram, residual
 from pdaf_py.analysis.inverse_root import (
     CONDITION_LIMIT,
     Rules,
@@ -24,7 +24,9 @@ from pdaf_py.analysis.inverse_root import (
 from pdaf_py.analysis.lanes import (
     LANES,
     aligned,
+    any_at_most,
     fma,
+    if_at_most,
     load,
     round_up,
     splat,
@@ -37,6 +39,7 @@ from pdaf_py.analysis.tridiagonal import reflect, tridiagonalise
 from pdaf_py.compiled import kernel
 
 _OBS_AT_ONCE = 128  # so that their panel stays in the first-level cache
+_REFINE_PAST = 1e4  # the condition number from which the mean's weights are refined
 _UPDATE, _KEEP, _TOO_PRECISE = 0, 1, 2
 
 
@@ -57,6 +60,8 @@ class _Block(NamedTuple):
     sweep: np.ndarray
     vectors: np.ndarray
     means: np.ndarray
+    spare: np.ndarray
+    correction: np.ndarray
 
 
 def local_transform(
@@ -116,6 +121,8 @@ def _allocate(axes: int, members: int, vectors: int, observations: int, rules: R
         sweep=aligned(members, 5, LANES),
         vectors=aligned(vectors // 2 + 1, members, 2, LANES),
         means=aligned(2, LANES),
+        spare=aligned(members, 2, LANES),
+        correction=aligned(2, members, LANES),
     )
 
 
@@ -160,12 +167,13 @@ def _analyse_patch(
         for axis in range(len(points)):
             for lane in range(LANES):
                 block.points[axis, lane] = points[axis, columns[min(lane, len(columns) - 1)]]
-        if _form_matrices(obs, obs_points, candidates, near, block):
+        seen = _form_matrices(obs, obs_points, candidates, near, block)
+        if seen:
             if direct:
                 _gather(source, values, columns, vectors)
             else:
                 _set_identity(vectors)
-            _transform_vectors(values if direct else members, inflation, rules, block)
+            _transform_vectors(values if direct else members, inflation, obs, seen, rules, block)
 
         for lane, column in enumerate(columns):
             start, stop = column * values, (column + 1) * values
@@ -194,8 +202,8 @@ def _form_matrices(
     candidates: np.ndarray,
     near: Localization,
     block: _Block,
-) -> bool:
-    """S'WS, S'Wd and the total weight of each lane. Returns whether any observation is near."""
+) -> int:
+    """S'WS, S'Wd and the total weight of each lane. Returns how many observations are near."""
     chosen, weights, seen = block.chosen, block.weights, splat(0.0)
     count = weigh(block.points, obs_points, candidates, near, chosen, weights)
     for k in range(count):
@@ -204,11 +212,13 @@ def _form_matrices(
     for k in range(0, count, _OBS_AT_ONCE):
         end = min(count, k + _OBS_AT_ONCE)
         accumulate_gram(obs, chosen[k:end], weights[k:end], k == 0, block.matrix, block.panel)
-    return count > 0
+    return count
 
 
 @kernel
-def _transform_vectors(count: int, inflation: float, rules: Rules, block: _Block) -> None:
+def _transform_vectors(
+    count: int, inflation: float, obs: np.ndarray, seen: int, rules: Rules, block: _Block
+) -> None:
     """Turn `count` vectors of forecast members into analysis members.
 
     They are stored in pairs, (pairs, members, 2, LANES), after a first slot that is kept for S'Wd.
@@ -236,6 +246,8 @@ def _transform_vectors(count: int, inflation: float, rules: Rules, block: _Block
         reflect(matrix, n, pair, -1)
         if index == 0:
             solve(band, n, pair, scratch)
+            if any_at_most(splat(_REFINE_PAST), load(block.bound, 0)):
+                _refine(obs, seen, block)
         for which in range(first, end):
             shift = splat(0.0)
             for i in range(n):
@@ -246,6 +258,26 @@ def _transform_vectors(count: int, inflation: float, rules: Rules, block: _Block
         for which in range(first, end):
             for i in range(n):
                 store(pair, (i, which), load(pair, (i, which)) + load(means, which))
+
+
+@kernel
+def _refine(obs: np.ndarray, seen: int, block: _Block) -> None:
+    """One step of iterative refinement of A^(-1) S'Wd in scratch[0], in ill-conditioned lanes.
+
+    Precise observations can ask for large weights, which magnify the rounding in S'WS.
+    """
+    spare, scratch, n = block.spare, block.scratch, len(block.spare)
+    for i in range(n):
+        store(spare, (i, 0), splat(0.0))
+        store(spare, (i, 1), load(scratch, (0, i)))
+    reflect(block.matrix, n, spare, 1)
+    residual(obs, block.chosen[:seen], block.weights, spare)
+    reflect(block.matrix, n, spare, -1)
+    solve(block.band, n, spare, block.correction)
+    for i in range(n):
+        rough = load(scratch, (0, i))
+        fine = rough + load(block.correction, (0, i))
+        store(scratch, (0, i), if_at_most(splat(_REFINE_PAST), load(block.bound, 0), fine, rough))
 
 
 @kernel

@@ -70,6 +70,13 @@ def test_very_precise_observations_stay_exact(shrink, tolerance, observations, v
     assert np.abs(analyse(**arrays, **local) - plain.letkf(**arrays, **local)).max() < tolerance
 
 
+@pytest.mark.parametrize("values", [3, 70])
+def test_precise_observations_that_the_members_can_barely_fit_lose_no_digits(values):
+    arrays, local = plain.case(members=40, observations=130, values=values)
+    arrays["error_std"] *= 3e-4
+    assert np.abs(analyse(**arrays, **local) - plain.letkf(**arrays, **local)).max() < 2e-9
+
+
 @pytest.mark.parametrize(
     ("taper", "scale", "weights"),
     [
@@ -121,7 +128,7 @@ def test_an_observation_reaches_over_the_pole_as_far_as_along_the_equator():
 @given(seed=st.integers(0, 999), values=st.sampled_from([1, 30]), sphere=st.booleans())
 def test_a_column_has_the_same_bits_whatever_columns_come_with_it(seed, values, sphere):
     arrays, local = plain.case(seed, columns=700, values=values, observations=900, sphere=sphere)
-    arrays["error_std"][::50] *= 1e-5
+    arrays["error_std"][::50] *= 10.0 ** -(np.arange(18) % 6)  # to take every route
     whole = analyse(**arrays, **local)
     some = np.random.default_rng(seed).permutation(700)[: 1 + seed % 90]
     arrays["ensemble"] = arrays["ensemble"][:, some]
