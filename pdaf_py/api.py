@@ -1,5 +1,6 @@
 """`analyse`: one analysis of arrays, with every argument checked."""
 
+import contextlib
 import dataclasses
 import math
 import numbers
@@ -64,6 +65,8 @@ def analyse(
     ranks = Comm(None if comm is None else comm.Dup())
     try:
         with ranks.ledger.phase("analysis"):
+            # A rank without columns may pass [], which does not say how many axes there are.
+            axes = int(ranks.reduce(_width(column_coords), "MAX"))
             with ranks.together():
                 chosen = _filter(
                     method, radius, taper, taper_scale, inflation, inflate_unobserved, rotate
@@ -74,7 +77,7 @@ def analyse(
                 forecast = states if states.ndim == 3 else states[:, :, None]
                 obs = _observations(predicted, observed, error_std, len(states))
                 space, columns, places = _positions(
-                    chosen, geometry, period, column_coords, obs_coords, forecast, len(obs[1])
+                    chosen, geometry, period, axes, column_coords, obs_coords, forecast, len(obs[1])
                 )
                 usable = _usable(*obs, places, space)
                 if not usable.all():
@@ -170,6 +173,8 @@ def _observations(
     predictions = _floats("predicted", predicted)
     if values.ndim != 1:
         raise InputError(f"observed has the shape {values.shape}, but must be (observations,).")
+    if predictions.shape == (0,):
+        predictions = np.empty((members, 0))
     if errors.ndim == 0:
         errors = np.full(values.shape, errors)
     _require_shape("predicted", predictions, (members, len(values)), "(members, observations)")
@@ -182,10 +187,18 @@ def _observations(
     return predictions, values, errors
 
 
+def _width(coords: Any) -> int:
+    with contextlib.suppress(TypeError, ValueError):  # refused later, on all ranks together
+        if len(shape := np.shape(coords)) == 2:
+            return max(1, shape[1])
+    return 1
+
+
 def _positions(
     chosen: Filter,
     geometry: str,
     period: Any,
+    axes: int,
     column_coords: ArrayLike | None,
     obs_coords: ArrayLike | None,
     forecast: np.ndarray,
@@ -198,10 +211,13 @@ def _positions(
     if column_coords is None or obs_coords is None:
         raise InputError("a local analysis needs column_coords and obs_coords.")
     columns, places = _floats("column_coords", column_coords), _floats("obs_coords", obs_coords)
-    columns = columns[:, None] if columns.ndim == 1 else columns
-    axes = 2 if geometry == "sphere" else max(1, columns.shape[-1] if columns.ndim else 1)
-    if places.ndim == 1 and (axes == 1 or not len(places)):
-        places = places.reshape(len(places), axes)
+    axes = 2 if geometry == "sphere" else axes
+    columns, places = (
+        given.reshape(len(given), axes)
+        if given.ndim == 1 and (axes == 1 or not len(given))
+        else given
+        for given in (columns, places)
+    )
     _require_shape("column_coords", columns, (forecast.shape[1], axes), "(columns, d)")
     _require_shape("obs_coords", places, (observations, axes), "(observations, d)")
     space = _geometry(geometry == "sphere", period, axes)

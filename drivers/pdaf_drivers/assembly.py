@@ -1,5 +1,6 @@
 """From checked settings to the objects of a run. All that can be wrong with them shows here."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
@@ -17,7 +18,7 @@ from pdaf_py.filters import METHODS
 from pdaf_py.filters.base import Filter
 from pdaf_py.model import Model
 from pdaf_py.observations.screening import read_sets
-from pdaf_py.observations.sets import ObservationSet
+from pdaf_py.observations.sets import Batch, Fate, ObservationSet
 from pdaf_py.observations.sources import FromFiles, FromTruth, Source, assign_cycles
 from pdaf_py.output.analysis_file import Selection
 from pdaf_py.parallel.comm import Comm
@@ -51,7 +52,7 @@ def assemble(loaded: Loaded, member_groups: int | None, comm: Comm) -> Plan:
         with naming(loaded.origin):
             model, model_table = _model(settings.model)
             domain = Domain(model.grid, model.fields, comm)
-            method, filter_table = make_filter(settings.filter, model.grid, "filter.")
+            method, filter_table = make_filter(_for_cycling(settings.filter), model.grid, "filter.")
             sets = _sets(settings, domain)
             twin = not sets[0].files
             output = Selection.of(
@@ -64,14 +65,17 @@ def assemble(loaded: Loaded, member_groups: int | None, comm: Comm) -> Plan:
         groups = choose_groups(member_groups, comm.size, members + 1 + twin, model.tiled)
 
     batch = cycles = schedule = None
+    notices = list(loaded.notices)
     with comm.together():
         if comm.rank == 0:
             if not twin:
                 with comm.ledger.phase("io"):
                     batch = read_sets(sets, model.grid, domain.packing, timed=True)
             with naming(loaded.origin):
-                observed = None if batch is None else batch.table.time[batch.accepted]
+                observed = None if batch is None else _leading_times(batch)
                 schedule = _schedule(settings, observed)
+            if observed is not None and settings.interval is None:
+                notices += schedule.oddities(observed)
             if batch is not None:
                 cycles = assign_cycles(batch, schedule.start, schedule.times)
     schedule = comm.broadcast(schedule)
@@ -81,7 +85,7 @@ def assemble(loaded: Loaded, member_groups: int | None, comm: Comm) -> Plan:
         else FromFiles(sets, batch, cycles, domain)
     )
 
-    notices, burn_in = list(loaded.notices), settings.burn_in
+    burn_in = settings.burn_in
     if burn_in >= len(schedule.times):
         burn_in = len(schedule.times) // 2
         notices.append(
@@ -112,7 +116,8 @@ def make_filter(table: Mapping[str, Any], grid: Grid, prefix: str) -> tuple[Filt
                 f"{prefix}{key} has no effect on the method {name}. "
                 f"Leave it out, or use {' or '.join(users)}."
             )
-    unit = "km" if grid.spherical else grid.x.units
+    unit = "km" if grid.spherical else grid.x.units.strip().lower()
+    unit = re.sub("met(er|re)s?$", "m", unit).replace("kilo", "k")
     units, example = {"": 1.0}, "a plain number, in the units of the grid"
     if unit in _METRES:
         units |= {other: metres / _METRES[unit] for other, metres in _METRES.items()}
@@ -124,6 +129,14 @@ def make_filter(table: Mapping[str, Any], grid: Grid, prefix: str) -> tuple[Filt
             raise InputError(f"{prefix}{key} is {keys[key]!r}. {error}.") from None
     method, values = construct(METHODS[name], keys, prefix)
     return method, _without_none({"method": name} | values)
+
+
+def _for_cycling(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Over many cycles inflation compounds, so it is capped unless the table says otherwise."""
+    kind = METHODS.get(str(table.get("method")))
+    if kind is None or "cap_inflation" not in keywords(kind):
+        return dict(table)
+    return {"cap_inflation": not table.get("inflate_unobserved"), **table}
 
 
 def _model(table: Mapping[str, Any]) -> tuple[Model, dict[str, Any]]:
@@ -171,6 +184,12 @@ def _sets(settings: Settings, domain: Domain) -> list[ObservationSet]:
                 f"{prefix}quantity is missing. Choose from: {', '.join(domain.packing.fields)}."
             )
     return sets
+
+
+def _leading_times(batch: Batch) -> np.ndarray:
+    """The times that set the cycles. Sets that only verify do so only if there is no other."""
+    used = batch.fates == Fate.USED
+    return batch.table.time[used if used.any() else batch.accepted]
 
 
 def _schedule(settings: Settings, observed: np.ndarray | None) -> Schedule:

@@ -91,7 +91,7 @@ def run(**options: Any) -> Job:
 @click.option("--inflation", type=float, help="Multiplies the forecast anomalies.")
 @click.option("--rotate", is_flag=True, default=None, help="Mix the analysed members at random.")
 @click.option("--error-std", type=float, help="One error for all, instead of the files'.")
-@click.option("--seed", type=int, default=0, help="For --rotate and enkf.")
+@click.option("--seed", type=int, help="For --rotate and enkf. Default: 0.")
 @_overwrite
 def analyse(**options: Any) -> Job:
     """Correct an ensemble in netCDF files with observations, once."""

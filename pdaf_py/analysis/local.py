@@ -83,8 +83,7 @@ def local_transform(
     members, _, values = forecast.shape
     source = as_cells(forecast)
     target = analysis.reshape(source.shape)
-    padded = np.zeros((len(obs), round_up(members, 4) + 1))
-    padded[:, :members], padded[:, -1] = obs[:, :members], obs[:, members]
+    padded = np.insert(obs, [members] * (-members % 4), 0.0, axis=1) if members % 4 else obs
     # Past this many values, forming the transform and one matrix product is the cheaper way.
     direct = values <= 1.5 * members
     rules, mixer = quadrature_rules(), Mixer(members)

@@ -13,6 +13,15 @@ def moments(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return mean.reshape(ensemble.shape[1:]), spread.reshape(ensemble.shape[1:])
 
 
+def limit_spread(ensemble: np.ndarray, limit: np.ndarray) -> None:
+    """Where a cell's spread is above `limit`, draw its members in to that. The mean stays."""
+    mean, spread = moments(ensemble)
+    over = spread > limit
+    mean, share = mean[over], limit[over] / spread[over]
+    for member in ensemble:
+        member[over] = mean + share * (member[over] - mean)
+
+
 @kernel
 def _moments(cells: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> None:
     members, count = cells.shape

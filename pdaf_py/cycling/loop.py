@@ -1,6 +1,5 @@
 """The one cycle loop: forecast, compare with the observations, analyse, record."""
 
-from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from pdaf_py import __version__
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.schedule import Schedule
+from pdaf_py.cycling.watch import Watch
 from pdaf_py.filters.base import Filter, Problem
 from pdaf_py.observations.sets import Batch, Fate
 from pdaf_py.observations.sources import Source
@@ -45,9 +45,9 @@ def run_cycles(
     """Cycle, write the two netCDF files into `folder`, and return the summary. Collective."""
     domain, schedule, source = experiment.domain, experiment.schedule, experiment.observations
     comm, phase = domain.comm, domain.comm.ledger.phase
-    scores = Scores(domain, [observations.name for observations in source.sets])
+    set_names = [observations.name for observations in source.sets]
+    scores, watch = Scores(domain, set_names), Watch(set_names, comm)
     now, forecasts = schedule.start, 0
-    warnings: Counter[str] = Counter()
     clipped = np.zeros(len(domain.packing.fields), dtype=np.int64)
     with (
         closing(AnalysisFile(folder, experiment.name, domain, schedule, experiment.output)) as maps,
@@ -66,19 +66,22 @@ def run_cycles(
                 if not experiment.filter.assimilates:
                     batch.fates[batch.accepted] = Fate.VERIFIED
                 fields = _named(("forecast", "forecast_spread"), ensemble.members)
+                seen = _named(("forecast_mean", "forecast_spread"), predicted)
                 problem = _problem(experiment, cycle, ensemble.members, batch, predicted)
-                warnings.update(experiment.filter.update(problem, ensemble.members))
+                del predicted  # it can be as large as the ensemble
+                warnings = experiment.filter.update(problem, ensemble.members)
+                del problem
                 if experiment.filter.assimilates:
                     clipped += domain.packing.clip(ensemble.members)
 
                 fields |= _named(("mean", "spread"), ensemble.members)
-                seen = _named(("forecast_mean", "forecast_spread"), predicted)
                 seen |= _named(("analysis_mean", "analysis_spread"), operator(ensemble.members))
                 if ensemble.free is not None:
                     fields["free"], seen["free"] = ensemble.free[0], operator(ensemble.free)[0]
                 if ensemble.truth is not None:
                     fields["truth"] = ensemble.truth[0]
                 scores.add(fields, batch, seen)
+                watch.add(warnings, fields, batch, seen)
 
             with phase("io"):
                 maps.add(cycle, fields)
@@ -107,7 +110,7 @@ def run_cycles(
         **scores.summary(experiment.burn_in),
         "clipped": clipped_counts,
     }
-    return summary | {"warnings": _warnings(summary, warnings)}
+    return summary | {"warnings": watch.warnings(summary)}
 
 
 def _named(names: tuple[str, str], ensemble: np.ndarray) -> dict[str, np.ndarray]:
@@ -123,7 +126,7 @@ def _problem(
     return Problem(
         forecast=members,
         column_coords=domain.coords,
-        predicted=predicted[:, used],
+        predicted=predicted if used.all() else predicted[:, used],
         observed=table.value[used],
         error_std=table.error_std[used],
         obs_coords=np.column_stack(places),
@@ -135,21 +138,3 @@ def _problem(
 
 def _whole(number: float) -> int | float:
     return int(number) if number.is_integer() else number
-
-
-def _warnings(summary: dict[str, Any], counted: Counter[str]) -> list[str]:
-    cycles = summary["cycles"]
-    warnings = [
-        text if cycles == 1 else f"in {count} of {cycles} cycles, {text}"
-        for text, count in counted.items()
-    ]
-    for name, count in summary["clipped"].items():
-        if count:
-            warnings.append(f"{count} analysed values of {name!r} were clipped to its bounds.")
-    for name, counts in summary["observations"].items():
-        if not counts["used"]:
-            warnings.append(
-                f"no observation of the set {name!r} could be used. "
-                "The variable `fate` in observations.nc says why."
-            )
-    return warnings

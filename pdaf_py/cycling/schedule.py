@@ -61,6 +61,22 @@ class Schedule:
             )
         return cls(start, times[:cycles])
 
+    def oddities(self, observed: np.ndarray) -> list[str]:
+        """Signs that these analysis times, taken from `observed`, are not the ones meant."""
+        notices, gaps = [], np.diff(self.times) / np.timedelta64(1, "s")
+        if len(gaps) > 2 and gaps.max() > 100 * np.median(gaps):
+            before, after = self.times[gaps.argmax() :][:2]
+            notices.append(
+                f"one forecast runs from {iso(before)} to {iso(after)}, over 100 times as long as "
+                "most. Check those times in the files, or set `interval`."
+            )
+        if len(gaps) > 100 and np.count_nonzero(observed <= self.times[-1]) < 3 * len(gaps):
+            notices.append(
+                f"the files ask for {len(self.times):,} analyses, of one or two rows each. "
+                'To take the rows in windows, set `interval`, such as "1h".'
+            )
+        return notices
+
     def seconds(self) -> np.ndarray:
         """The time of each analysis since the start."""
         return (self.times - self.start) / np.timedelta64(1, "s")

@@ -61,6 +61,11 @@ class MemberFiles:
     def members(self) -> int:
         return sum(layout.members for layout in self.layouts)
 
+    def origin(self, member: int) -> tuple[Path, int]:
+        """The file that holds a member, and its index there."""
+        files = zip(self.paths, self.layouts, strict=True)
+        return [(path, i) for path, layout in files for i in range(layout.members)][member]
+
     def read(self, box: Box) -> np.ndarray:
         """(members, columns, values) float64 of the cells of `box`, row by row; NaN if missing."""
         ensemble = np.empty(self._shape(box))

@@ -8,6 +8,9 @@ from pdaf_py.state.fields import Packing
 from pdaf_py.state.grid import Grid
 from pdaf_py.state.interpolation import interpolation
 
+FETCH_BYTES = 2**24
+"""A rank fetches about this much of the ensemble at a time, or else the cells of one run."""
+
 
 class Operator:
     """Interpolation to the `wanted` rows of this rank's table. Making and calling it is collective.
@@ -26,22 +29,28 @@ class Operator:
         self._fetched = len(needed)
         self._from = {int(rank): np.flatnonzero(owners == rank) for rank in np.unique(owners)}
         self._asked = comm.deliver({rank: local[part] for rank, part in self._from.items()})
+        self._runs_at_once = max(1, FETCH_BYTES // (8 * int(comm.reduce(cells.size + 1, "MAX"))))
 
     def __call__(self, states: np.ndarray) -> np.ndarray:
         """(runs, columns, values) to (runs, rows). NaN for rows not wanted or next to land."""
         flat = states.reshape(len(states), states[0].size)
+        predicted = np.full((len(flat), self._count), np.nan)
+        for first in range(0, len(flat), self._runs_at_once):
+            runs = slice(first, first + self._runs_at_once)
+            predicted[runs, self._rows] = self._interpolate(flat[runs])
+        return predicted
+
+    def _interpolate(self, flat: np.ndarray) -> np.ndarray | int:
         outgoing = {rank: flat.take(cells, axis=1) for rank, cells in self._asked.items()}
-        shapes = {rank: (len(states), len(part)) for rank, part in self._from.items()}
-        fetched = np.empty((len(states), self._fetched))
+        shapes = {rank: (len(flat), len(part)) for rank, part in self._from.items()}
+        fetched = np.empty((len(flat), self._fetched))
         for rank, values in self._comm.exchange(outgoing, shapes).items():
             fetched[:, self._from[rank]] = values
-        predicted = np.full((len(states), self._count), np.nan)
         with np.errstate(invalid="ignore"):
-            predicted[:, self._rows] = sum(
+            return sum(
                 weights * fetched.take(places, axis=1)
                 for weights, places in zip(self._weights.T, self._places.T, strict=True)
             )
-        return predicted
 
 
 def _weighted_cells(

@@ -1,12 +1,13 @@
 """Reading the files of observation sets, and rejecting the rows that cannot be used."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pdaf_py.errors import InputError
+from pdaf_py.errors import AssimilationWarning, InputError
 from pdaf_py.observations.readers import read_observations
 from pdaf_py.observations.sets import Batch, Fate, ObservationSet
 from pdaf_py.observations.table import ObservationTable
@@ -68,6 +69,14 @@ def _read(
     ):
         if needed and len(table) and missing.all():
             raise InputError(f"{path}: no row has a value for `{column}`. Add it{other_cure}.")
+    flat = [name for name, field in packing.fields.items() if field.levels is None]
+    if (np.abs(table.vertical[np.isin(table.quantity, flat)]) > 0).any():
+        warnings.warn(
+            f"{path}: `vertical` is ignored for a field without levels, so rows at any depth or "
+            "height count. Remove those that are not of that field's layer.",
+            AssimilationWarning,
+            stacklevel=1,
+        )
     return table
 
 
@@ -90,13 +99,16 @@ def _inside(table: ObservationTable, grid: Grid, packing: Packing) -> np.ndarray
 def _repeated(batch: Batch, files: np.ndarray, spherical: bool) -> np.ndarray:
     """Rows that repeat the quantity, time and place of an earlier file, or a whole earlier row.
 
-    Different values for one place and time within a file are independent measurements.
+    Different values for one place and time within a file are independent measurements. A row
+    without a time is a repeat only if an earlier file has its value too.
     """
-    rows = np.flatnonzero(batch.accepted & ~np.isnat(batch.table.time))
+    rows = np.flatnonzero(batch.accepted)
     table, files = batch.table[rows], files[rows]
+    untimed = np.isnat(table.time)
     lon = table.lon % 360 if spherical else table.lon
     place = [np.nan_to_num(c, nan=np.inf).round(9) for c in (lon, table.lat, table.vertical)]
-    keys = [*place, np.unique(table.quantity, return_inverse=True)[1], table.time]
+    keys = [*place, np.unique(table.quantity, return_inverse=True)[1], table.time.astype(np.int64)]
+    keys.append(np.where(untimed, table.value, 0))
     order = np.lexsort([table.value, files, *keys])
 
     def as_before(column: np.ndarray) -> np.ndarray:
@@ -108,6 +120,6 @@ def _repeated(batch: Batch, files: np.ndarray, spherical: bool) -> np.ndarray:
     first = np.maximum.accumulate(np.where(same_place, 0, np.arange(len(order))))
     repeated = np.zeros(len(batch), dtype=bool)
     repeated[rows[order]] = same_place & (
-        (files[order] != files[order[first]]) | as_before(table.value)
+        (files[order] != files[order[first]]) | (as_before(table.value) & ~untimed[order])
     )
     return repeated

@@ -89,6 +89,18 @@ def _bracket(axis: Axis, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nda
         nodes, at = np.array([0.0, 1.0]), np.zeros_like(at)
     low = (np.searchsorted(nodes, at, side="right") - 1).clip(0, len(nodes) - 2)
     share = (at - nodes[low]) / (nodes[low + 1] - nodes[low])
-    inside = known & (share >= -_SNAP) & (share <= 1 + _SNAP)
-    share = np.where(share < _SNAP, 0.0, np.where(share > 1 - _SNAP, 1.0, share))
+    snap = np.clip(_rounding(axis) / (nodes[low + 1] - nodes[low]), _SNAP, 0.01)
+    inside = known & (share >= -snap) & (share <= 1 + snap)
+    share = np.where(share < snap, 0.0, np.where(share > 1 - snap, 1.0, share))
     return np.column_stack([low, low + 1]) % len(axis), np.column_stack([1 - share, share]), inside
+
+
+def _rounding(axis: Axis) -> float:
+    """How far off the coordinates may be, if they were rounded to single precision; else 0."""
+    if not (axis.values * 256 % 1).any():
+        return 0.0  # whole numbers and short binary fractions lose nothing
+    stored = axis.values + np.array([[0], [-360], [360]])  # longitudes may have been unwrapped
+    single = stored == stored.astype(np.float32)
+    if not single.any(axis=0).all():
+        return 0.0
+    return float(np.abs(np.choose(single.argmax(axis=0), stored)).max()) * 2.0**-23

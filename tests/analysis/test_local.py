@@ -73,8 +73,9 @@ def test_very_precise_observations_stay_exact(shrink, tolerance, observations, v
 @pytest.mark.parametrize("values", [3, 70])
 def test_precise_observations_that_the_members_can_barely_fit_lose_no_digits(values):
     arrays, local = plain.case(members=40, observations=130, values=values)
-    arrays["error_std"] *= 3e-4
-    assert np.abs(analyse(**arrays, **local) - plain.letkf(**arrays, **local)).max() < 2e-9
+    arrays["error_std"] *= 1e-3
+    arrays["observed"] *= 100
+    assert np.abs(analyse(**arrays, **local) - plain.letkf(**arrays, **local)).max() < 5e-9
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,32 @@ def test_the_files_give_the_period_and_the_analysis_times(cycle):
     assert results.summary("out")["forward_runs_per_cycle"] == 5
 
 
+def test_a_set_that_only_verifies_adds_no_cycle_and_moves_no_start(cycle):
+    cycle(GOOD)
+    expected = results.variables("out/analysis.nc")["h_mean"]
+    between = [(time, *GOOD[0][1:]) for time in ("2019-12-31T23:00", "2020-01-01T00:30")]
+    results.write_table("withheld.csv", HEADER, between)
+    cycle(GOOD, set=["observations.v={files=['withheld.csv'], assimilate=false}"])
+    assert_array_equal(results.variables("out/analysis.nc")["h_mean"], expected)
+    assert results.summary("out")["observations"]["v"]["rejected"] == {"outside_period": 1}
+
+
+@pytest.mark.parametrize(
+    ("minutes", "notice"),
+    [([0, 1, 2, 3, 10**6], "from 2020-01-01T00:03:00Z to 2021-"), (range(200), "200 analyses")],
+)
+def test_times_that_make_odd_cycles_get_a_notice(pdaf, cycle, minutes, notice):
+    rows = [(np.datetime64("2020-01-01T00:00") + minute, *GOOD[0][1:]) for minute in minutes]
+    results.write_table("table-0.csv", HEADER, rows)
+    assert notice in pdaf("check", "toy.toml").out
+    assert "notice" not in pdaf("check", "toy.toml", set=["interval=1h"]).out
+
+
+def test_a_fill_value_that_was_assimilated_is_named_with_its_line(cycle):
+    cycle([*GOOD, (GOOD[2][0], 80, 20, "h", -999, 0.1)])
+    assert "-999 in the set 'o', on line 5" in results.summary("out")["warnings"][0]
+
+
 def test_a_row_on_an_edge_or_a_second_either_side_is_used_exactly_once(cycle):
     start = np.datetime64("2020-01-01T00:00:00")
     seconds = [-1, 0, 1, 3599, 3600, 3601, 7200, 7201]

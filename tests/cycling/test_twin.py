@@ -79,6 +79,7 @@ def test_the_truth_and_its_observations_do_not_depend_on_the_filter(pdaf):
         "ensemble.members=8", "model.size=41", "model.forcing=7", "model.dt=0.025",
         "model.initial_spread=2", "filter.radius=6", "filter.taper=boxcar",
         "filter.taper_scale=9", "filter.inflation=1.1", "filter.rotate=false",
+       
         "filter.method=denkf", "observations.x.error_std=2", "observations.x.stride=2",
         "observations.x.noise=false", "observations.x.assimilate=false", "output.every=2",
         "output.fields=['x']",
@@ -118,8 +119,21 @@ def test_inflation_leaves_alone_what_is_never_observed(pdaf, toy_model):
     assert asked["heat_spread"][-1, :, 1].min() > 10 * usual["heat_spread"][-1, :, 1].max()
 
 
+def test_inflation_is_capped_where_observations_barely_reach(pdaf, toy_model):
+    changes = ["cycles=30", "filter.inflation=1.3", "filter.radius=1500km"]
+    pdaf("run", toy_model, "--out", "usual", set=changes)
+    pdaf("run", toy_model, "--out", "asked", set=[*changes, "filter.cap_inflation=false"])
+    usual, asked = (results.variables(f"{out}/analysis.nc") for out in ("usual", "asked"))
+    assert np.nanmax(usual["heat_spread"] / usual["heat_forecast_spread"]) == pytest.approx(1)
+    assert np.nanmax(usual["heat_spread"]) < 5 and np.nanmax(asked["heat_spread"]) > 100
+    for name in ("heat_mean", "heat_forecast_spread"):
+        assert_allclose(usual[name][0], asked[name][0])
+
+
 def test_values_are_clipped_to_their_bounds_and_that_is_reported(pdaf, toy_model):
-    shown = pdaf("run", toy_model, "--out", "out", set=["filter.inflation=6"]).out
+    shown = pdaf(
+        "run", toy_model, "--out", "out", set=["filter.inflation=6", "filter.cap_inflation=false"]
+    ).out
     fields, clipped = results.variables("out/analysis.nc"), results.summary("out")["clipped"]
     assert np.nanmin(fields["h_mean"]) >= 0 and np.nanmax(fields["h_mean"]) <= 2
     assert np.nanmax(fields["h_spread"]) < 1.096  # 5 values from 0 to 2 reach root 1.2

@@ -11,6 +11,7 @@ import ocean_skill
 import plain
 import results
 from pdaf_drivers.studies import STUDIES, lorenz_benchmarks
+from pdaf_py import AssimilationWarning
 
 ANALYSE = ["analyse", "in.nc", "--variable", "sst", "--member-dim", "member", "--obs", "obs.csv"]
 
@@ -59,6 +60,7 @@ def test_each_option_of_analyse_changes_the_members(pdaf, members, option):
         (["--radius=1 mile"], "100km"),
         (["--radius=9km", "--method=etkf"], "--radius has no effect"),
         (["--radius=9km", "--error-std=0"], "above 0"),
+        (["--radius=9km", "--seed=3"], "--seed has no effect"),
         (["--radius=9km", "--verify=absent.csv"], "absent.csv"),
         (["--radius=9km", "--variable=ssh"], "sst"),
     ],
@@ -66,6 +68,32 @@ def test_each_option_of_analyse_changes_the_members(pdaf, members, option):
 def test_analyse_refuses_bad_options(pdaf, members, options, message):
     assert message in pdaf(*ANALYSE, "--out=out", *options, status=2).err
     assert not Path("out").exists()
+
+
+def test_analyse_names_a_member_without_values(pdaf, members):
+    members[4] = np.nan
+    results.write_members("in.nc", members, [178, 179, 180, 181], [10, 11, 12])
+    error = pdaf(*ANALYSE, "--method=etkf", "--out=out", status=2).err
+    assert "in.nc" in error and "member 4" in error
+
+
+def test_a_table_without_times_that_is_given_twice_counts_once(pdaf, members):
+    pdaf(*ANALYSE, "--method=etkf", "--out=once")
+    pdaf(*ANALYSE, "--method=etkf", "--out=twice", "--obs=obs.csv")
+    assert results.summary("twice")["observations"]["assimilated"]["rejected"] == {"duplicate": 2}
+    assert "in.nc:sst" not in results.differences(results.bits("once"), results.bits("twice"))
+
+
+def test_a_radius_that_reaches_no_cell_is_warned_of(pdaf, members):
+    results.write_table("obs.csv", "lon,lat,value,error_std", [(180.5, 11.5, 1, 1)])
+    assert "changed no mean" in pdaf(*ANALYSE, "--radius=1km", "--out=near").out
+    assert "warning" not in pdaf(*ANALYSE, "--radius=100km", "--out=far").out
+
+
+def test_a_depth_for_a_field_without_levels_is_warned_of(pdaf, members):
+    results.write_table("obs.csv", "lon,lat,depth,value,error_std", [(180, 11, 2000, 1, 1)])
+    with pytest.warns(AssimilationWarning, match="obs.csv: `vertical` is ignored"):
+        pdaf(*ANALYSE, "--method=etkf", "--out=out")
 
 
 def test_analyse_never_replaces_the_members_that_it_reads(pdaf, members):
@@ -92,15 +120,24 @@ def test_the_quick_study_reproduces_the_published_scores_and_is_not_run_twice(pd
         assert entry["holds"] and entry["measured"] == pytest.approx(entry["published"], rel=0.1)
     next(Path("out/cases").iterdir()).write_text('{"cut": ')
     shown = pdaf("study", "lorenz-benchmarks", "--quick", "--out", "out").out
-    assert "12 cases, of which 11 are already done" in shown
+    assert "18 cases, of which 17 are already done" in shown
     assert json.loads(Path("out/study.json").read_text()) == entries
     assert "--overwrite" in pdaf("study", "lorenz-benchmarks", "--out", "out", status=2).err
 
 
-def test_a_claim_that_does_not_hold_has_a_diagnosis():
-    summaries = [{"rmse": {"x": {"analysis": score}}} for score in (0.18, 0.18, 3.0)]
+@pytest.mark.parametrize(
+    ("scores", "measured", "holds", "diagnosis"),
+    [
+        ((0.17, 0.19, 3.0), 0.18, True, "1 of 3 seeds. The mean of all is 1.120"),
+        ((0.18, 3.0, 3.0), 2.06, False, "2 of 3 seeds"),
+        ((0.14, 0.15, 0.16), 0.15, False, "0.140 to 0.160"),
+    ],
+)
+def test_a_miss_or_a_lost_run_has_a_diagnosis(scores, measured, holds, diagnosis):
+    summaries = [{"rmse": {"x": {"analysis": score}}} for score in scores]
     verdict = lorenz_benchmarks(True)[0].judge(summaries)
-    assert not verdict["holds"] and "1 of 3 seeds" in verdict["diagnosis"]
+    assert (verdict["measured"], verdict["holds"]) == (pytest.approx(measured), holds)
+    assert diagnosis in verdict["diagnosis"]
 
 
 def test_list_names_what_is_bundled_and_what_is_installed(pdaf, toy_model):

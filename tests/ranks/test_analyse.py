@@ -64,6 +64,17 @@ def test_strips_with_land_give_the_bits_of_one_rank_for_any_radius(
     compare(world, arrays, local, strips, owners("scattered", 500, world.size))
 
 
+def test_a_rank_that_holds_nothing_may_pass_empty_lists(world):
+    arrays, local = plain.case()
+    local["period"] = (10, None)
+    expected = analyse(**arrays, **local)
+    if world.rank:
+        arrays = dict.fromkeys(arrays, ()) | {"ensemble": expected[:, :0]}
+        local |= {"column_coords": [], "obs_coords": []}
+    found = analyse(**arrays, **local, comm=world.mpi)
+    assert_array_equal(found, expected[:, :0] if world.rank else expected)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [({"error_std": 0}, "above 0"), ({"observed": [1]}, "shape"), ({"radius": 4}, "same settings")],

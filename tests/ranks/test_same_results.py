@@ -6,6 +6,7 @@ import pytest
 import results
 from pdaf_drivers.commands.analyse import analyse
 from pdaf_drivers.commands.run import run
+from pdaf_py.observations import operator
 from pdaf_py.output import netcdf
 from pdaf_py.parallel.comm import Comm
 
@@ -48,6 +49,7 @@ def test_tec(world, folder):
 @pytest.mark.parametrize("change", ["model.tiled=true", "model.tiled=false", "model.rows=1"])
 def test_a_model_with_levels_and_land(world, folder, toy_model, change, monkeypatch):
     monkeypatch.setattr(netcdf, "BUFFER_BYTES", 9000)
+    monkeypatch.setattr(operator, "FETCH_BYTES", 700)
     compare(world, folder, toy_model, change, "cycles=3")
 
 
@@ -65,7 +67,7 @@ def test_the_analyse_command(world, folder, count, any_message_limit):
     def store(ranks, name):
         table, out = [str(folder / "obs.csv")], folder / name
         analyse(
-            ranks, [folder / "in.nc"], "sst", "member", table, table, out, None, 0, False,
+            ranks, [folder / "in.nc"], "sst", "member", table, table, out, None, None, False,
             method="letkf", radius="900km",
         )  # fmt: skip
         return results.bits(out) if ranks.rank == 0 else None

@@ -85,3 +85,13 @@ def test_land_spoils_only_the_points_that_lean_on_it():
 def test_impossible_grids_and_fields_are_refused(make):
     with pytest.raises(InputError):
         make()
+
+
+@pytest.mark.parametrize("west", [10.1, 179.3, 359.3])
+def test_a_node_of_a_single_precision_grid_needs_no_neighbour(west):
+    lon, lat = (west + 0.1 * np.arange(13)) % 360, 40.1 + 0.1 * np.arange(7)
+    grid = Grid.sphere(lon.astype("f4"), lat.astype("f4"))
+    values = np.arange(91.0).reshape(7, 13)
+    values[values % 2 == 1] = np.nan  # every sea cell has land on all four sides
+    x, y = np.meshgrid(lon, lat)
+    assert_allclose(sample(grid, values, x.ravel(), y.ravel()), values.ravel())

@@ -37,7 +37,7 @@ def analyse(
     verify: Sequence[str],
     out: Path,
     error_std: float | None,
-    seed: int,
+    seed: int | None,
     overwrite: bool,
     **method: Any,
 ) -> None:
@@ -51,6 +51,10 @@ def analyse(
             chosen, filter_table = make_filter(given, stored.grid, "--")
         except InputError as error:
             raise InputError(str(error).replace("taper_scale", "taper-scale")) from None
+        if seed is not None and not (given.get("rotate") or given["method"] == "enkf"):
+            raise InputError(
+                "--seed has no effect without --rotate or --method enkf. Leave it out."
+            )
 
     inputs = [*files, *(path for source in sets for path in source.files)]
     with staging(out, inputs, overwrite, world) as folder:
@@ -60,6 +64,7 @@ def analyse(
                 batch = read_sets(sets, domain.grid, domain.packing, timed=False)
                 cycles = np.ones(len(batch), dtype=int)
             ensemble = Ensemble(stored.read(domain.box))
+        _require_values(stored, ensemble.members, world)
         time = np.array([stored.time], dtype=TIME)
         experiment = Experiment(
             name=f"analysis of {variable}",
@@ -67,7 +72,7 @@ def analyse(
             filter=chosen,
             observations=FromFiles(sets, batch, cycles, domain),
             schedule=Schedule(time[0], time),
-            stream=Stream((seed,)),
+            stream=Stream((seed or 0,)),
             burn_in=0,
             output=Selection.of(None, [stored.field.name], without={"free", "truth"}),
         )
@@ -81,7 +86,7 @@ def analyse(
                 )
         as_run = {
             "format": FORMAT,
-            "seed": seed,
+            "seed": seed or 0,
             "analyse": {"files": [str(path.absolute()) for path in files], "variable": variable}
             | ({"member_dim": member_dim} if member_dim else {}),
             "filter": filter_table,
@@ -116,6 +121,18 @@ def _sets(obs: Sequence[str], verify: Sequence[str], error: float | None) -> lis
         )
         if patterns
     ]
+
+
+def _require_values(stored: MemberFiles, members: np.ndarray, world: Comm) -> None:
+    """One member without values would turn the whole grid into land."""
+    filled = world.reduce([int(np.isfinite(member).any()) for member in members])
+    with world.together():
+        if not filled.all():
+            path, index = stored.origin(int(filled.argmin()))
+            raise InputError(
+                f"{path}: every value of {stored.field.name!r} is missing or not finite in its "
+                f"member {index}. Mend that member, or leave it out."
+            )
 
 
 def _write_members(stored: MemberFiles, folder: Path, members: np.ndarray, domain: Domain) -> int:

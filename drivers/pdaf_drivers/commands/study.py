@@ -53,7 +53,7 @@ def study(
     ]
     display.table(["claim", "published", "measured", "holds"], rows)
     for entry in entries:
-        if not entry["holds"]:
+        if "diagnosis" in entry:
             display.say(f"{entry['claim']}. {entry['diagnosis']}")
     display.say(f"The results are in {out}")
 

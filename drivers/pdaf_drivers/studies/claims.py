@@ -17,7 +17,7 @@ class Case:
 class Claim:
     """`judge` turns the summaries of the cases into `measured`, `holds` and any further keys.
 
-    A claim that does not hold has a `diagnosis` among them.
+    A claim that does not hold has a `diagnosis` among them. So has one that holds only in part.
     """
 
     claim: str

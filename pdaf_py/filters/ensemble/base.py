@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pdaf_py.analysis import woodbury
+from pdaf_py.analysis.moments import limit_spread, moments
 from pdaf_py.analysis.transform import Mixer, as_cells
 from pdaf_py.errors import InputError
 from pdaf_py.filters.base import Filter, Problem
@@ -18,15 +19,22 @@ _LARGEST_SCALED = 1e100  # its square, summed over any number of observations, i
 
 @dataclass(frozen=True, kw_only=True)
 class EnsembleFilter(Filter):
-    """`inflation` multiplies the forecast anomalies; `rotate` mixes the analysed ones at random."""
+    """`inflation` multiplies the forecast anomalies; `rotate` mixes the analysed ones at random.
+
+    With `cap_inflation`, no cell leaves the analysis with more spread than it came with. Otherwise
+    a cell that the observations barely constrain grows by the factor in every cycle.
+    """
 
     inflation: float = 1.0
     inflate_unobserved: bool = False
+    cap_inflation: bool = False
     rotate: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.inflation < math.inf:
             raise InputError(f"inflation must be above 0, such as 1.05, not {self.inflation}.")
+        if self.cap_inflation and self.inflate_unobserved:
+            raise InputError("cap_inflation undoes inflate_unobserved. Set only one of them.")
 
     @abstractmethod
     def transform(self, problem: Problem, rows: np.ndarray, analysis: np.ndarray) -> int:
@@ -38,7 +46,11 @@ class EnsembleFilter(Filter):
             rows = self._scaled(problem)
         # A threaded LAPACK rounds by its number of threads, which launchers change with the ranks.
         with _blas().limit(limits=1, user_api="blas"):
+            capped = self.cap_inflation and self.inflation > 1
+            limit = moments(problem.forecast)[1] if capped else None
             missing = self.transform(problem, rows, analysis)
+            if limit is not None:
+                limit_spread(analysis, limit)
             if self.rotate:
                 turn = woodbury.random_rotation(members, problem.stream.child("turn").generator())
                 mix_all(woodbury.as_change(turn), analysis, analysis)
