@@ -10,6 +10,7 @@ import os
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
+import contextlib
 import re
 import shutil
 import statistics
@@ -90,16 +91,26 @@ def _on_ranks() -> None:
 
 
 def growth() -> None:
+    """Ten small analyses, whose answers are kept, against a large one.
+
+    Both sides then ask the system for as much fresh memory. On a virtual machine that can take
+    longer than the analysis, while one small answer just reuses the pages of the last.
+    """
     heading("Workload", "As it is (s)", "Ten times (s)", "Ratio")
+
+    def repeat(count: int, work: dict) -> list[np.ndarray]:
+        return [analyse(**work) for _ in range(count)]
+
     for name, shape in SHAPES.items():
-        tasks = [partial(analyse, **make(size)) for size in (shape, shape.times(10))]
-        small, large = shortest(*tasks, rounds=3)
-        row(name, f"{small:.2f}", f"{large:.2f}", f"{large / small:.1f}")
+        ten, large = shortest(
+            partial(repeat, 10, make(shape)), partial(repeat, 1, make(shape.times(10))), rounds=4
+        )
+        row(name, f"{ten / 10:.2f}", f"{large:.2f}", f"{10 * large / ten:.1f}")
 
 
 def memory() -> None:
     heading("Workload", "Ensemble (MB)", "Peak (MB)", "Peak / (2.5 x ensemble + 300 MB)")
-    for name in (*SHAPES, "etkf"):
+    for name in (*SHAPES, "etkf", "run 10", "run 1"):
         subprocess.run([sys.executable, __file__, "_peak", name], check=True)
 
 
@@ -107,12 +118,22 @@ def _peak(name: str) -> None:
     """The whole process, with its inputs and its answer."""
     if name in SHAPES:
         size = analyse(**make(SHAPES[name])).nbytes / 1e6
+    elif name.startswith("run"):
+        from pdaf_drivers.commands.run import run
+        from pdaf_py.parallel.comm import Comm
+
+        stride, size = name.split()[1], 40 * 400_000 * 8 / 1e6
+        name = f"`run lorenz96`, 40 members of 400,000 cells, one in {stride} observed"
+        changes = ["model.size=400000", "ensemble.members=40", "cycles=2"]
+        changes.append(f"observations.x.stride={stride}")
+        with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(None):
+            run(Comm(), "lorenz96", Path(out), changes, None, None, False)
     else:
         members = np.random.default_rng(1).normal(size=(40, 10**6))
         size = analyse(members, members.copy(), np.zeros(10**6), 1.0, "etkf").nbytes / 1e6
     status = Path("/proc/self/status").read_text()
     peak = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024 / 1e6
-    if name in SHAPES:
+    if name != "etkf":
         row(name, f"{size:.0f}", f"{peak:.0f}", f"{peak / (2.5 * size + 300):.2f}")
     else:
         row("ETKF, 40 members, a million observations", f"{size:.0f}", f"{peak:.0f}", "")

@@ -15,7 +15,7 @@ from pdaf_py.parallel.decomposition import Decomposition, box_shape, overlap, sh
 from pdaf_py.parallel.tile import Tile
 from pdaf_py.state.grid import Box, Grid
 
-ROUND_BYTES = 2**25
+ROUND_BYTES = 2**23
 """A rank takes about this much of the ensemble at a time for its forecast, or else one tile."""
 
 
