@@ -79,7 +79,6 @@ def test_the_truth_and_its_observations_do_not_depend_on_the_filter(pdaf):
         "ensemble.members=8", "model.size=41", "model.forcing=7", "model.dt=0.025",
         "model.initial_spread=2", "filter.radius=6", "filter.taper=boxcar",
         "filter.taper_scale=9", "filter.inflation=1.1", "filter.rotate=false",
-       
         "filter.method=denkf", "observations.x.error_std=2", "observations.x.stride=2",
         "observations.x.noise=false", "observations.x.assimilate=false", "output.every=2",
         "output.fields=['x']",
