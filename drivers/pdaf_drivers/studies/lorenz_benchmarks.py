@@ -20,6 +20,7 @@ _DIVERGED = 2.0  # times the published score
 _INITIAL_VARIANCE = {"lorenz96": 0.001, "lorenz63": 2.0}
 _CYCLES = {"lorenz96": (2500, 800), "lorenz63": (2500, 1500)}  # in full, and quick
 _SEEDS = (10, 3)
+_ERRATIC = ("lorenz63", "etkf")  # its runs differ by 10 %, so it keeps all seeds even when quick
 
 _ROWS = (  # experiment, method, members, inflation, rotation, score
     ("lorenz96", "etkf", 24, 1.013, True, 0.18),
@@ -44,12 +45,13 @@ def lorenz_benchmarks(quick: bool) -> list[Claim]:
             f"cycles={_CYCLES[experiment][quick]}",
             "output.fields=[]",
         )
+        seeds = _SEEDS[quick and (experiment, method) != _ERRATIC]
         claims.append(
             Claim(
                 f"{experiment}, {method}, {members} members, inflation {inflation}"
                 f"{', rotation' if rotate else ''}: analysis RMSE",
                 score,
-                [Case(experiment, (*changes, f"seed={seed}")) for seed in range(_SEEDS[quick])],
+                [Case(experiment, (*changes, f"seed={seed}")) for seed in range(seeds)],
                 functools.partial(_judge, score),
             )
         )
