@@ -9,7 +9,7 @@ import numpy as np
 from pdaf_py.observations.sets import Batch, Fate
 from pdaf_py.parallel.comm import Comm
 
-# In standard deviations of the innovation. A storm that the model misses reaches about 20.
+# In standard deviations of the innovation. In `tec` the storm of March 2015 reaches 10.
 _GROSS = 50.0
 
 
