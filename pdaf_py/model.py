@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from pdaf_py.errors import InputError
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.tile import Tile
 from pdaf_py.state.fields import Field
@@ -22,7 +23,7 @@ class Step:
     """
 
     start: datetime  # UTC, without a time zone
-    seconds: float  # how far to advance; 0 in the call for the initial state
+    seconds: float  # how far to advance; 0 in all calls but `advance`
     tile: Tile
     _streams: Sequence[Stream | None] = field(repr=False)
     _batched: bool = field(repr=False)
@@ -51,6 +52,9 @@ class Step:
         return np.stack(runs) if self._batched else runs[0]
 
 
+StateFunction = Callable[[dict[str, np.ndarray], Step], Mapping[str, np.ndarray] | None]
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A model. A state maps each field's name to an array ([levels], *tile).
@@ -59,12 +63,20 @@ class Model:
     initial(step)         returns a first state. Its random numbers make the members differ.
     tiled                 the model can work on a tile of the grid. If not, its tile is the grid.
     batched               each array has a first axis of runs, which one call advances together.
+    diagnose(state, step) returns the diagnosed fields. The states above are without them.
+    repair(state, step)   makes an analysed state valid. It has all fields, within their bounds.
     """
 
     grid: Grid
     fields: Sequence[Field]
-    advance: Callable[[dict[str, np.ndarray], Step], Mapping[str, np.ndarray] | None]
+    advance: StateFunction
     initial: Callable[[Step], Mapping[str, np.ndarray]]
     _: KW_ONLY
     tiled: bool = False
     batched: bool = False
+    diagnose: StateFunction | None = None
+    repair: StateFunction | None = None
+
+    def __post_init__(self) -> None:
+        if any(field.diagnosed for field in self.fields) != (self.diagnose is not None):
+            raise InputError("a model needs both diagnosed fields and `diagnose`, or neither.")

@@ -8,7 +8,7 @@ import tomli_w
 from pdaf_py.output.folder import write_json
 from pdaf_py.parallel.comm import Comm
 
-_PHASES = ("forecast", "analysis", "communication", "io")
+_PHASES = ("forecast", "analysis", "communication", "io", "spin_up")
 
 
 def record(folder: Path, as_run: dict[str, Any], summary: dict[str, Any], comm: Comm) -> None:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import types
 import typing
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime
@@ -18,7 +19,7 @@ T = TypeVar("T")
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
-_SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400}
+_SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400, "y": 365 * 86400}
 
 
 def with_unit(value: Any, units: Mapping[str, float], example: str) -> Any:
@@ -35,7 +36,7 @@ def with_unit(value: Any, units: Mapping[str, float], example: str) -> Any:
 
 
 def _duration(value: Any) -> Any:
-    return with_unit(value, _SECONDS, 'seconds, or a number with s, min, h or d, such as "2h"')
+    return with_unit(value, _SECONDS, 'seconds, or a number with s, min, h, d or y, such as "2h"')
 
 
 def _instant(value: Any) -> Any:
@@ -49,12 +50,30 @@ def _instant(value: Any) -> Any:
     return datetime(value.year, value.month, value.day) if isinstance(value, date) else value
 
 
+_Duration = Annotated[float, Field(ge=1e-6, le=1e11), BeforeValidator(_duration)]
+
+
 class _Table(BaseModel):
     model_config = _STRICT
 
 
 class EnsembleSettings(_Table):
     members: int = Field(ge=2)
+
+
+class SpinUpSettings(_Table):
+    length: _Duration
+    climatology: _Duration
+    every: _Duration
+
+
+class OrbitSettings(_Table):
+    """The defaults are those of TOPEX/Poseidon and the Jason series."""
+
+    repeat: Annotated[_Duration, Field(ge=43201)] = 9.9156 * 86400
+    revolutions: int = Field(127, ge=1, le=10**6)
+    inclination: float = Field(66.04, ge=0, le=180)
+    sample: _Duration = 1.0
 
 
 class SetSettings(_Table):
@@ -65,6 +84,7 @@ class SetSettings(_Table):
     assimilate: bool = True
     stride: int | None = Field(None, ge=1)
     noise: bool | None = None
+    orbit: OrbitSettings | None = None
 
 
 class OutputSettings(_Table):
@@ -79,9 +99,11 @@ class Settings(_Table):
     seed: int = 0
     cycles: int | None = Field(None, ge=1)
     start: Annotated[datetime | None, BeforeValidator(_instant)] = None
-    interval: Annotated[float | None, Field(ge=1e-6, le=1e11), BeforeValidator(_duration)] = None
+    interval: _Duration | None = None
+    snapshots: _Duration | None = None
     burn_in: int = Field(0, ge=0)
     model: dict[str, Any]
+    spin_up: SpinUpSettings | None = None
     ensemble: EnsembleSettings
     filter: dict[str, Any]
     observations: dict[str, SetSettings] = Field(min_length=1)
@@ -130,10 +152,14 @@ def _explain(schema: Any, error: Any, prefix: str) -> str:
             schema = (
                 typing.get_args(schema)[1] if is_table else schema.model_fields[part].annotation
             )
+            if isinstance(schema, types.UnionType):  # an optional table
+                schema = typing.get_args(schema)[0]
         known = list(schema.model_fields)
         return f"{key} is not a setting here. {suggest(path[-1], known) if known else 'Remove it.'}"
     if error["type"] in ("model_type", "dict_type"):
         return f"{key} is {error['input']!r}, but must be a table, such as [{key}]."
+    if error["type"] in ("is_instance_of", "sequence_str"):
+        return f"{key} is {error['input']!r}, but must be a list, in square brackets."
     if error["type"] == "list_type":
         return f'{key} is {error["input"]!r}, but must be a list, such as ["a", "b"].'
     cure = error["msg"].removeprefix("Value error, ").replace("Input should", "It must")

@@ -1,15 +1,16 @@
 """Forward runs: the one place where a model is called, and where its calls are counted."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from pdaf_py.cycling.schedule import iso
 from pdaf_py.errors import RunError
-from pdaf_py.model import Model, Step
+from pdaf_py.model import Model, StateFunction, Step
 from pdaf_py.parallel.comm import shared
 from pdaf_py.parallel.layout import Layout
 from pdaf_py.parallel.streams import Stream
@@ -26,17 +27,33 @@ class Run:
     counted: bool  # whether it is a cost of the filter
 
 
+class _Call(NamedTuple):
+    """One of the model's functions, the fields that it is given, and those that it must give."""
+
+    function: StateFunction
+    given: list[str]
+    taken: list[str]
+    start: np.datetime64
+    seconds: float = 0.0
+
+
 class Forecaster:
     """Spreads batches of runs over the member groups. Every method is collective."""
 
     def __init__(self, model: Model, domain: Domain, layout: Layout) -> None:
         self._model, self._domain, self._layout = model, domain, layout
+        self._stepped = [field.name for field in model.fields if not field.diagnosed]
         self._land = np.zeros(domain.states(0).shape[1:], dtype=bool)
         self._counted = 0
 
     def start(self, runs: list[Run], time: np.datetime64) -> None:
-        """Fill the runs with initial states. What is NaN in all of them is land."""
-        self._spread(runs, 0, time, 0.0, lambda _, step: self._model.initial(step))
+        """Fill the runs with the model's initial states, and adopt them."""
+        initial = _Call(lambda _, step: self._model.initial(step), [], self._stepped, time)
+        self._spread(runs, (0,), [initial, *self._diagnosis(time)], "at the start")
+        self.adopt(runs)
+
+    def adopt(self, runs: list[Run]) -> None:
+        """Take these as the first states. What is NaN in all of them is land."""
         self._land[...] = True
         for run in runs:
             self._land &= np.isnan(run.state)
@@ -50,60 +67,83 @@ class Forecaster:
         self._require_finite(runs, "at the start")
 
     def advance(
-        self, runs: list[Run], cycle: int, start: np.datetime64, end: np.datetime64
+        self, runs: list[Run], cycle: int, start: np.datetime64, end: np.datetime64, leg: int = 0
     ) -> None:
+        """A forecast that pauses has several legs, counted from 0. It is still one forward run.
+
+        Cycle 0 is all that comes before the start.
+        """
         seconds = float((end - start) / np.timedelta64(1, "s"))
-        self._spread(runs, cycle, start, seconds, self._model.advance)
-        self._require_finite(runs, f"after the forecast of cycle {cycle}")
+        forecast = _Call(self._model.advance, self._stepped, self._stepped, start, seconds)
+        key = (cycle, leg) if leg else (cycle,)
+        what = f"cycle {cycle}" if cycle else f"its leg to {iso(end)}"
+        done = self._spread(runs, key, [forecast, *self._diagnosis(end)], f"in {what}")
+        self._counted += 0 if leg else done
+        self._require_finite(runs, f"after the forecast of {what}")
+
+    def settle(self, runs: list[Run], cycle: int, time: np.datetime64) -> None:
+        """Have the model repair and diagnose states that it did not make itself."""
+        calls, everything = self._diagnosis(time), list(self._domain.packing.fields)
+        if self._model.repair is not None:
+            calls.insert(0, _Call(self._model.repair, everything, everything, time))
+        if calls:
+            when = f"after the analysis of cycle {cycle}" if cycle else "at the start"
+            self._spread(runs, (cycle, "settle"), calls, when)
+            self._require_finite(runs, when)
 
     def forward_runs(self) -> int:
         """The counted runs that the model has advanced so far."""
         return int(self._domain.comm.reduce(self._counted))
 
+    def _diagnosis(self, time: np.datetime64) -> list[_Call]:
+        if self._model.diagnose is None:
+            return []
+        diagnosed = [field.name for field in self._model.fields if field.diagnosed]
+        return [_Call(self._model.diagnose, self._stepped, diagnosed, time)]
+
     def _spread(
-        self,
-        runs: list[Run],
-        cycle: int,
-        start: np.datetime64,
-        seconds: float,
-        function: Callable[[dict[str, np.ndarray], Step], Mapping[str, np.ndarray] | None],
-    ) -> None:
-        layout, batched = self._layout, self._model.batched
+        self, runs: list[Run], key: tuple[int | str, ...], calls: list[_Call], when: str
+    ) -> int:
+        """`key` names the random numbers. Returns the counted runs whose first tile was here."""
+        layout, batched, counted = self._layout, self._model.batched, 0
         states = [run.state for run in runs]
         for deal in layout.rounds(len(runs), self._domain.packing.values):
             tiles, own = layout.to_tiles(states, deal), [runs[i] for i in deal[layout.group]]
             if layout.tile is not None and own:
                 for part in [slice(None)] if batched else map(_one, range(len(own))):
-                    streams = [run.stream and run.stream.child(cycle) for run in own[part]]
-                    step = Step(start.astype(datetime), seconds, layout.tile, streams, batched)
-                    with _naming(own[part], cycle):
-                        self._call(function, tiles[part], step, filled=cycle > 0)
-                    if cycle and not any(side.start for side in layout.tile.box):
-                        self._counted += sum(run.counted for run in own[part])
+                    streams = [run.stream and run.stream.child(*key) for run in own[part]]
+                    with _naming(own[part], when):
+                        for call in calls:
+                            start = call.start.astype(datetime)
+                            step = Step(start, call.seconds, layout.tile, streams, batched)
+                            self._call(call, tiles[part], step)
+                if not any(side.start for side in layout.tile.box):
+                    counted += sum(run.counted for run in own)
             layout.from_tiles(tiles, states, deal)
+        return counted
 
-    def _call(
-        self, function: Callable[..., Any], packed: np.ndarray, step: Step, filled: bool
-    ) -> None:
+    def _call(self, call: _Call, packed: np.ndarray, step: Step) -> None:
         packing = self._domain.packing
         views = {name: packing.view(packed, name) for name in packing.fields}
         if not self._model.batched:
             views = {name: view[0] for name, view in views.items()}
-        state = {name: view.copy() for name, view in views.items()} if filled else {}
+        given = {name: views[name].copy() for name in call.given}
         # A run that blows up is reported by name and place, which says more than NumPy's warning.
         with np.errstate(over="ignore", invalid="ignore"):
-            returned = function(state, step)
-        state = state if returned is None else returned
-        if not isinstance(state, Mapping) or set(state) != set(views):
+            returned = call.function(given, step)
+        state = given if returned is None else returned
+        if not isinstance(state, Mapping) or not (
+            set(call.taken) <= set(state) <= {*call.taken, *call.given}
+        ):
             found = list(state) if isinstance(state, Mapping) else type(state).__name__
-            raise RunError(f"the model must give a dict of {list(views)}, but gave {found}.")
-        for name, view in views.items():
-            if np.shape(state[name]) != view.shape:
+            raise RunError(f"the model must give a dict of {call.taken}, but gave {found}.")
+        for name in call.taken:
+            if np.shape(state[name]) != views[name].shape:
                 raise RunError(
                     f"the model gave field {name!r} the shape {np.shape(state[name])}, "
-                    f"not {view.shape}."
+                    f"not {views[name].shape}."
                 )
-            view[...] = np.ma.filled(state[name], np.nan)
+            views[name][...] = np.ma.filled(state[name], np.nan)
 
     def _require_finite(self, runs: list[Run], when: str) -> None:
         with self._domain.comm.together():
@@ -121,10 +161,10 @@ def _one(index: int) -> slice:
 
 
 @contextmanager
-def _naming(runs: list[Run], cycle: int) -> Iterator[None]:
+def _naming(runs: list[Run], when: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
         names = runs[0].name + (f" to {runs[-1].name}" if len(runs) > 1 else "")
-        error.add_note(f"The model was working on {names}, in cycle {cycle}.")
+        error.add_note(f"The model was working on {names}, {when}.")
         raise

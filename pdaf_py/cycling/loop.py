@@ -12,17 +12,19 @@ from pdaf_py import __version__
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.schedule import Schedule
+from pdaf_py.cycling.update import update
 from pdaf_py.cycling.watch import Watch
-from pdaf_py.filters.base import Filter, Problem
-from pdaf_py.observations.sets import Batch, Fate
+from pdaf_py.cycling.window import forecast
+from pdaf_py.filters.base import Filter
+from pdaf_py.observations.sets import Fate
 from pdaf_py.observations.sources import Source
 from pdaf_py.output.analysis_file import AnalysisFile, Selection
 from pdaf_py.output.netcdf import FORMAT
 from pdaf_py.output.observation_file import ObservationFile
+from pdaf_py.output.ranks import among_members
 from pdaf_py.output.scores import Scores
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
-from pdaf_py.state.geometry import Geometry
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,39 +49,39 @@ def run_cycles(
     comm, phase = domain.comm, domain.comm.ledger.phase
     set_names = [observations.name for observations in source.sets]
     scores, watch = Scores(domain, set_names), Watch(set_names, comm)
-    now, forecasts = schedule.start, 0
+    forecasts = np.count_nonzero(schedule.times > schedule.start)
     clipped = np.zeros(len(domain.packing.fields), dtype=np.int64)
     with (
         closing(AnalysisFile(folder, experiment.name, domain, schedule, experiment.output)) as maps,
         closing(ObservationFile(folder, experiment.name, domain, source)) as records,
     ):
         for cycle, time in enumerate(schedule.times, 1):
-            if time > now:
-                with phase("forecast"):
-                    ensemble.advance(cycle, now, time)
-                now, forecasts = time, forecasts + 1
-
+            window = forecast(ensemble, source, domain, schedule, cycle)
             with phase("analysis"):
-                batch, operator = source.window(cycle, time, ensemble.truth)
-                predicted = operator(ensemble.members)
-                batch.reject(~np.isfinite(predicted).all(axis=0), Fate.LAND)
+                batch = window.batch
                 if not experiment.filter.assimilates:
                     batch.fates[batch.accepted] = Fate.VERIFIED
                 fields = _named(("forecast", "forecast_spread"), ensemble.members)
-                seen = _named(("forecast_mean", "forecast_spread"), predicted)
-                problem = _problem(experiment, cycle, ensemble.members, batch, predicted)
-                del predicted  # it can be as large as the ensemble
-                warnings = experiment.filter.update(problem, ensemble.members)
-                del problem
-                if experiment.filter.assimilates:
-                    clipped += domain.packing.clip(ensemble.members)
-
-                fields |= _named(("mean", "spread"), ensemble.members)
-                seen |= _named(("analysis_mean", "analysis_spread"), operator(ensemble.members))
-                if ensemble.free is not None:
-                    fields["free"], seen["free"] = ensemble.free[0], operator(ensemble.free)[0]
+                seen = _named(("forecast_mean", "forecast_spread"), window.members)
+                seen["rank"] = among_members(
+                    window.members, batch, source.sets, experiment.stream.child("rank", cycle), comm
+                )
+                if ensemble.free is not None and window.free is not None:
+                    fields["free"], seen["free"] = ensemble.free[0], window.free[0]
                 if ensemble.truth is not None:
                     fields["truth"] = ensemble.truth[0]
+
+                stream = experiment.stream.child("analysis", cycle)
+                warnings = update(experiment.filter, ensemble.members, window, domain, stream)
+                if experiment.filter.assimilates:
+                    clipped += domain.packing.clip(ensemble.members)
+                    ensemble.settle(cycle, time)
+
+                fields |= _named(("mean", "spread"), ensemble.members)
+                if window.operator is not None:
+                    window.operator(ensemble.members, out=window.members)
+                seen |= _named(("analysis_mean", "analysis_spread"), window.members)
+                del window  # its predictions can be as large as the ensemble
                 scores.add(fields, batch, seen)
                 watch.add(warnings, fields, batch, seen)
 
@@ -104,7 +106,7 @@ def run_cycles(
         "members": len(ensemble.members),
         "cycles": len(schedule.times),
         "burn_in": experiment.burn_in,
-        "forward_runs_per_cycle": _whole(ensemble.forward_runs() / max(1, forecasts)),
+        "forward_runs_per_cycle": _whole(ensemble.forward_runs() / max(1, int(forecasts))),
         "simulated_seconds": float(np.nan_to_num(schedule.seconds()[-1])),
         "tuned": {},
         **scores.summary(experiment.burn_in),
@@ -115,25 +117,6 @@ def run_cycles(
 
 def _named(names: tuple[str, str], ensemble: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(names, moments(ensemble), strict=True))
-
-
-def _problem(
-    experiment: Experiment, cycle: int, members: np.ndarray, batch: Batch, predicted: np.ndarray
-) -> Problem:
-    """The filter's view of a cycle: the members and the rows to assimilate, and nothing else."""
-    domain, used, table = experiment.domain, batch.fates == Fate.USED, batch.table
-    places = [table.lon[used], table.lat[used]][: len(domain.grid.axes)]
-    return Problem(
-        forecast=members,
-        column_coords=domain.coords,
-        predicted=predicted if used.all() else predicted[:, used],
-        observed=table.value[used],
-        error_std=table.error_std[used],
-        obs_coords=np.column_stack(places),
-        geometry=Geometry.of(domain.grid),
-        stream=experiment.stream.child("analysis", cycle),
-        comm=domain.comm,
-    )
 
 
 def _whole(number: float) -> int | float:

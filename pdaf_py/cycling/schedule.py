@@ -18,6 +18,7 @@ class Schedule:
 
     start: np.datetime64
     times: np.ndarray  # (cycles,) datetime64[us], rising
+    snapshots: np.timedelta64 | None = None  # how often a forecast pauses to be observed
 
     @classmethod
     def regular(
@@ -76,6 +77,13 @@ class Schedule:
                 'To take the rows in windows, set `interval`, such as "1h".'
             )
         return notices
+
+    def stops(self, cycle: int) -> np.ndarray:
+        """Where the forecast of a cycle, counted from 1, begins, pauses and ends."""
+        begin, end = self.times[cycle - 2] if cycle > 1 else self.start, self.times[cycle - 1]
+        if self.snapshots is None or end == begin:
+            return np.array([begin, end], dtype=TIME)
+        return np.append(np.arange(begin, end, self.snapshots), end)
 
     def seconds(self) -> np.ndarray:
         """The time of each analysis since the start."""

@@ -31,10 +31,11 @@ class Operator:
         self._asked = comm.deliver({rank: local[part] for rank, part in self._from.items()})
         self._runs_at_once = max(1, FETCH_BYTES // (8 * int(comm.reduce(cells.size + 1, "MAX"))))
 
-    def __call__(self, states: np.ndarray) -> np.ndarray:
+    def __call__(self, states: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(runs, columns, values) to (runs, rows). NaN for rows not wanted or next to land."""
         flat = states.reshape(len(states), states[0].size)
-        predicted = np.full((len(flat), self._count), np.nan)
+        predicted = np.empty((len(flat), self._count)) if out is None else out
+        predicted.fill(np.nan)
         for first in range(0, len(flat), self._runs_at_once):
             runs = slice(first, first + self._runs_at_once)
             predicted[runs, self._rows] = self._interpolate(flat[runs])
@@ -63,7 +64,7 @@ def _weighted_cells(
     for name, field in packing.fields.items():
         rows = table.quantity == name
         part = table[rows]
-        stencil = interpolation(grid, field.levels, part.lon, part.lat, part.vertical)
+        stencil = interpolation(field.grid(grid), field.levels, part.lon, part.lat, part.vertical)
         used = stencil.weights.shape[1]
         values = packing.slots[name].start + stencil.levels
         cells[rows, :used] = stencil.columns * packing.values + values

@@ -92,7 +92,7 @@ def _inside(table: ObservationTable, grid: Grid, packing: Packing) -> np.ndarray
         for start in range(0, len(rows), _CHUNK_ROWS):
             chunk = rows[start : start + _CHUNK_ROWS]
             places = table.lon[chunk], table.lat[chunk], table.vertical[chunk]
-            inside[chunk] = interpolation(grid, field.levels, *places).inside
+            inside[chunk] = interpolation(field.grid(grid), field.levels, *places).inside
     return inside
 
 

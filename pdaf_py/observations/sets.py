@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pdaf_py.errors import InputError, suggest
+from pdaf_py.observations.orbit import Orbit
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.state.fields import Packing
 
@@ -36,6 +37,7 @@ class ObservationSet:
     assimilate: bool = True  # if not, the set only verifies
     stride: int = 1  # twin: observe every so many cells along each axis
     noise: bool = True  # twin: add errors of `error_std` to the truth
+    orbit: Orbit | None = None  # twin: observe beneath a satellite, and not at cells
 
     def default_quantity(self, packing: Packing) -> str | None:
         if self.quantity is None:

@@ -13,7 +13,7 @@ from pdaf_py.errors import InputError, suggest
 from pdaf_py.output import netcdf
 from pdaf_py.parallel.decomposition import box_shape
 from pdaf_py.state.domain import Domain
-from pdaf_py.state.grid import Axis, Box
+from pdaf_py.state.grid import Axis, Box, Grid
 
 KINDS = {
     "mean": "mean of the analysis",
@@ -113,19 +113,18 @@ class AnalysisFile:
     def _define(self, file: netCDF4.Dataset) -> None:
         every, grid = self._selection.every, self._domain.grid
         self._define_time(file, "time", self._schedule.seconds()[every - 1 :: every])
-        standard_names = ("latitude", "longitude") if grid.spherical else ("", "")
-        for axis, letter, standard in zip(
-            grid.axes[::-1], "XY", standard_names[::-1], strict=False
-        ):
-            _define_axis(file, axis, axis=letter, standard_name=standard)
+        _define_grid(file, grid)
+        labels = {} if grid.extent is None else _define_degrees(file, grid)
         for name, (field_name, kind) in self._selection.variables.items():
             field = self._domain.packing.fields[field_name]
             if field.levels is not None and field.levels.name not in file.dimensions:
                 _define_axis(file, field.levels, axis="Z")
-            axes = [axis.name for axis in (field.levels, *grid.axes) if axis is not None]
+            _define_grid(file, own := field.grid(grid))
+            axes = [axis.name for axis in (field.levels, *own.axes) if axis is not None]
             variable = file.createVariable(name, "f8", ("time", *axes), fill_value=np.nan)
             long_name = f"{field.long_name or field.name}: {KINDS[kind]}"
             netcdf.describe(variable, long_name=long_name, units=field.units)
+            netcdf.describe(variable, coordinates=" ".join(labels[a] for a in axes if a in labels))
 
     def _define_time(self, group: netCDF4.Dataset, name: str, seconds: np.ndarray) -> None:
         group.createDimension(name, len(seconds))
@@ -140,6 +139,24 @@ class AnalysisFile:
                 calendar="proleptic_gregorian",
             )
             variable[:] = seconds
+
+
+def _define_grid(file: netCDF4.Dataset, grid: Grid) -> None:
+    standard_names = ("longitude", "latitude") if grid.spherical else ("", "")
+    for axis, letter, standard in zip(grid.axes[::-1], "XY", standard_names, strict=False):
+        if axis.name not in file.dimensions:
+            _define_axis(file, axis, axis=letter, standard_name=standard)
+
+
+def _define_degrees(file: netCDF4.Dataset, grid: Grid) -> dict[str, str]:
+    """Returns the name of the variable that labels each axis."""
+    labels = {}
+    kinds = ("longitude", "degrees_east"), ("latitude", "degrees_north")
+    for axis, values, (kind, units) in zip(grid.axes[::-1], grid.degrees(), kinds, strict=True):
+        variable = file.createVariable(labels.setdefault(axis.name, kind[:3]), "f8", (axis.name,))
+        netcdf.describe(variable, standard_name=kind, units=units)
+        variable[:] = values
+    return labels
 
 
 def _define_axis(file: netCDF4.Dataset, along: Axis, **attributes: str) -> None:

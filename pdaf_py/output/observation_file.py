@@ -30,6 +30,7 @@ _NUMBERS = {
 _INTEGERS = {
     "cycle": "cycle whose window holds it, counted from 1; 0 if none",
     "row": "line of the file that it came from; 0 if none",
+    "rank": "forecast members below the value, each with a random error of its own; -1 if none",
 }
 _TEXTS = {"quantity": "observed field", "set": "observation set", "fate": "what became of it"}
 _ROW_BYTES, _CHUNK_ROWS = 256, 4096
@@ -89,10 +90,10 @@ class ObservationFile:
         cycles, batches, estimates = zip(*self._pending, strict=True)
         batch, lengths = Batch.join(list(batches)), [len(part) for part in batches]
         columns = dict(vars(batch.table), cycle=np.repeat(cycles, lengths))
-        for name in _ESTIMATES:
+        for name, missing in (dict.fromkeys(_ESTIMATES, np.nan) | {"rank": -1}).items():
             columns[name] = np.concatenate(
                 [
-                    seen[name] if name in seen else np.full(length, np.nan)
+                    seen[name] if name in seen else np.full(length, missing)
                     for seen, length in zip(estimates, lengths, strict=True)
                 ]
             )

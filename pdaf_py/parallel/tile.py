@@ -1,6 +1,7 @@
 """A rank's piece of one member, and the exchange of halos between the pieces."""
 
 import itertools
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -8,7 +9,15 @@ from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.decomposition import Decomposition, box_shape, overlap, shifted, within
 from pdaf_py.state.grid import Box, Grid
 
-_Pieces = dict[int, list[Box]]
+T = TypeVar("T")
+
+
+class _Plan(NamedTuple):
+    """The shape of a padded array, its boxes that go to each rank, and those that come."""
+
+    shape: tuple[int, ...]
+    sends: dict[int, list[Box]]
+    receives: dict[int, list[Box]]
 
 
 class Tile:
@@ -17,8 +26,8 @@ class Tile:
     box    a slice for each axis: `array[tile.box]` cuts this tile out of an array over the grid.
     shape  its cells along each axis.
 
-    Every tile of a member must make the same calls to `with_halo` and `exchange`, in the same
-    order. A halo may be wider than the neighbouring tiles.
+    Every tile of a member must make the same calls to `with_halo`, `exchange` and `gather`, in
+    the same order. A halo may be wider than the neighbouring tiles.
     """
 
     def __init__(self, grid: Grid, tiles: Decomposition, comm: Comm) -> None:
@@ -26,14 +35,22 @@ class Tile:
         self.shape = box_shape(self.box)
         self._periodic = [axis.period is not None for axis in grid.axes]
         self._tiles, self._comm = tiles, comm
-        self._plans: dict[int, tuple[_Pieces, _Pieces]] = {}
+        self._plans: dict[tuple[int, int | None], _Plan] = {}
+
+    def span(self, halo: int, rim: int | None = None) -> Box:
+        """`box` widened by `halo` cells, but to no more than `rim` cells beyond a closed edge."""
+        wide = _widened(self.box, halo)
+        return tuple(
+            part if periodic or rim is None else overlap((part,), (slice(-rim, size + rim),))[0]
+            for part, size, periodic in zip(wide, self._tiles.shape, self._periodic, strict=True)
+        )
 
     def cells(self, halo: int = 0) -> tuple[np.ndarray, ...]:
         """For each axis, the grid indices of the tile widened by `halo` cells.
 
         They wrap round a periodic axis, and repeat the last cell beyond a closed edge.
         """
-        along = [np.arange(part.start - halo, part.stop + halo) for part in self.box]
+        along = [np.arange(part.start, part.stop) for part in self.span(halo)]
         return tuple(
             indices % size if periodic else indices.clip(0, size - 1)
             for indices, size, periodic in zip(
@@ -43,9 +60,9 @@ class Tile:
 
     def with_halo(self, array: np.ndarray, halo: int) -> np.ndarray:
         """A copy of (..., *tile) values, widened on all sides by the values at `cells(halo)`."""
-        wide = _widened(self.box, halo)
+        wide = self.span(halo)
         padded = np.empty(array.shape[: -len(wide)] + box_shape(wide), dtype=array.dtype)
-        _part(padded, within(self.box, wide))[...] = array
+        padded[..., *within(self.box, wide)] = array
         self.exchange(padded, halo)
         for axis, part in enumerate(wide):
             if not self._periodic[axis]:
@@ -55,39 +72,42 @@ class Tile:
                 lines[:first], lines[last + 1 :] = lines[first], lines[last]
         return padded
 
-    def exchange(self, padded: np.ndarray, halo: int) -> None:
-        """Refresh in place the halo of an array that has one, corners included.
+    def exchange(self, padded: np.ndarray, halo: int, rim: int | None = None) -> None:
+        """Refresh in place the halo of an array over `span(halo, rim)`, corners included.
 
         Cells beyond a closed edge are left alone, for the model's boundary condition.
         """
-        expected = tuple(size + 2 * halo for size in self.shape)
+        if (halo, rim) not in self._plans:
+            self._plans[halo, rim] = self._plan(halo, self.span(halo, rim))
+        expected, sends, receives = self._plans[halo, rim]
         if padded.shape[-len(expected) :] != expected:
             raise ValueError(
                 f"an array with a halo of {halo} must end in the shape {expected}, "
                 f"but its shape is {padded.shape}"
             )
-        if halo not in self._plans:
-            self._plans[halo] = self._plan(halo)
-        sends, receives = self._plans[halo]
+        if not sends and not receives:
+            return
         outgoing = {
-            rank: np.concatenate([_part(padded, box) for box in boxes], axis=None)
+            rank: np.concatenate([padded[..., *box] for box in boxes], axis=None)
             for rank, boxes in sends.items()
         }
-        targets = {rank: [_part(padded, box) for box in boxes] for rank, boxes in receives.items()}
+        targets = {rank: [padded[..., *box] for box in boxes] for rank, boxes in receives.items()}
         sizes = {rank: (sum(view.size for view in views),) for rank, views in targets.items()}
         for rank, flat in self._comm.exchange(outgoing, sizes, padded.dtype).items():
             for view in targets[rank]:
                 view[...], flat = flat[: view.size].reshape(view.shape), flat[view.size :]
 
-    def _plan(self, halo: int) -> tuple[_Pieces, _Pieces]:
-        """The boxes of the padded array that go to each rank, and those that come from each."""
-        wide = _widened(self.box, halo)
+    def gather(self, item: T) -> list[T]:
+        """A small object from each tile of this member, such as its fastest current."""
+        return self._comm.allgather(item)
+
+    def _plan(self, halo: int, held: Box) -> _Plan:
+        wide = self.span(halo)
         laps = [
             [lap * size for lap in range(-halo // size, 1 - (-halo // size))] if periodic else [0]
             for size, periodic in zip(self._tiles.shape, self._periodic, strict=True)
         ]
-        sends: _Pieces = {}
-        receives: _Pieces = {}
+        plan = _Plan(box_shape(held), {}, {})
         # Both sides walk the periodic images in the same order, so the pieces of a message match.
         for image in map(list, itertools.product(*laps)):
             back = [-offset for offset in image]
@@ -95,16 +115,12 @@ class Tile:
             for rank in self._tiles.touching(shifted(wide, back)):
                 if rank != itself:
                     piece = overlap(wide, shifted(self._tiles.boxes[rank], image))
-                    receives.setdefault(rank, []).append(within(piece, wide))
+                    plan.receives.setdefault(rank, []).append(within(piece, held))
             for rank in self._tiles.touching(shifted(wide, image)):
                 if rank != itself:
                     theirs = shifted(_widened(self._tiles.boxes[rank], halo), back)
-                    sends.setdefault(rank, []).append(within(overlap(self.box, theirs), wide))
-        return sends, receives
-
-
-def _part(array: np.ndarray, box: Box) -> np.ndarray:
-    return array[(slice(None),) * (array.ndim - len(box)) + box]
+                    plan.sends.setdefault(rank, []).append(within(overlap(self.box, theirs), held))
+        return plan
 
 
 def _widened(box: Box, halo: int) -> Box:

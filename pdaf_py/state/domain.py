@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
+from pdaf_py.errors import InputError
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.decomposition import Decomposition, box_shape
 from pdaf_py.state.fields import Field, Packing
@@ -19,6 +21,22 @@ class Domain:
         self.shares = Decomposition(grid.shape, comm.size)
         self.box = self.shares.boxes[comm.rank]
         self.coords = grid.coords(self.box)
+        for field in fields:
+            if field.offset and len(field.offset) != len(grid.axes):
+                raise InputError(
+                    f"field {field.name!r}: `offset` needs one number for each of the grid's "
+                    f"{len(grid.axes)} axes."
+                )
+
+    @cached_property
+    def staggers(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each place within a cell that has fields: their values, and the coordinates."""
+        found: dict[tuple[float, ...], tuple[list[int], np.ndarray]] = {}
+        for name, field in self.packing.fields.items():
+            place = tuple(field.offset) if any(field.offset) else ()
+            values, _ = found.setdefault(place, ([], field.grid(self.grid).coords(self.box)))
+            values += range(self.packing.values)[self.packing.slots[name]]
+        return [(np.array(values), coords) for values, coords in found.values()]
 
     def states(self, runs: int) -> np.ndarray:
         return np.empty((runs, math.prod(box_shape(self.box)), self.packing.values))
@@ -26,8 +44,8 @@ class Domain:
     def describe(self, column: int, value: int) -> str:
         """One of this rank's cells in words, for a message."""
         name = next(name for name, slot in self.packing.slots.items() if value < slot.stop)
-        axes = reversed(self.grid.axes)
-        place = [f"{a.name} = {at:g}" for a, at in zip(axes, self.coords[column], strict=True)]
+        coords = self.packing.fields[name].grid(self.grid).coords(self.box)[column]
+        place = [f"{a.name} = {at:g}" for a, at in zip(self.grid.axes[::-1], coords, strict=True)]
         if (levels := self.packing.fields[name].levels) is not None:
             level = levels.values[value - self.packing.slots[name].start]
             place.append(f"{levels.name} = {level:g}")

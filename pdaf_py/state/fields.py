@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from pdaf_py.errors import InputError
-from pdaf_py.state.grid import Axis
+from pdaf_py.state.grid import Axis, Grid
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,9 @@ class Field:
     """One variable of a state, shaped like the grid, or (levels, *grid) if it has `levels`.
 
     Analysed values are clipped to `lower` and `upper`. NaN marks land.
+
+    offset     where a staggered field lies, in cells along x and y: (0.5, 0) is the next side in x.
+    diagnosed  the model's `diagnose` derives it from the other fields.
     """
 
     name: str
@@ -24,10 +27,18 @@ class Field:
     levels: Axis | None = None
     lower: float = -math.inf
     upper: float = math.inf
+    offset: tuple[float, ...] = ()
+    diagnosed: bool = False
 
     def __post_init__(self) -> None:
         if not self.lower < self.upper:
             raise InputError(f"field {self.name!r}: `lower` must be less than `upper`.")
+        if not all(abs(cells) < 1 for cells in self.offset):
+            raise InputError(f"field {self.name!r}: `offset` must be less than one cell.")
+
+    def grid(self, centres: Grid) -> Grid:
+        """Where this field's values lie."""
+        return centres.shifted(self.offset, self.name) if any(self.offset) else centres
 
     @property
     def level_shape(self) -> tuple[int, ...]:

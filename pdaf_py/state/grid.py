@@ -1,6 +1,7 @@
 """Horizontal grids. A cell of the grid, with all that lies above and below it, is a column."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,17 +38,49 @@ class Axis:
     def __len__(self) -> int:
         return len(self.values)
 
+    def shifted(self, cells: float, name: str) -> "Axis":
+        """The points that lie a fraction of a cell further along, under a new name."""
+        values = self.values
+        if self.period is not None:
+            lap = np.copysign(self.period, values[-1] - values[0])
+            ends = values[-1] - lap, values[0] + lap
+        elif len(values) > 1:
+            ends = 2 * values[0] - values[1], 2 * values[-1] - values[-2]
+        else:
+            ends = values[0], values[0]
+        steps = np.diff(values, prepend=ends[0], append=ends[1])
+        moved = values + cells * (steps[1:] if cells > 0 else steps[:-1])
+        return Axis(name, moved, self.units, self.period)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     """A line of cells along `x`, or a rectangle whose arrays are indexed [y, x].
 
     Distances are Euclidean, in the axes' units. For longitude and latitude use `Grid.sphere`.
+
+    A rectangle may stand for a part of the globe: `extent` is the longitude of its first and last
+    x, and the latitude of its first and last y. It labels maps and places satellites' tracks.
     """
 
     x: Axis
     y: Axis | None = None
     spherical: bool = False
+    extent: tuple[float, float, float, float] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.extent is None:
+            return
+        if self.spherical or len(self.shape) < 2 or min(self.shape) < 2:
+            raise InputError("only a plane grid of 2 x 2 cells or more takes an `extent`.")
+        west, east, south, north = self.extent
+        if not (0 < abs(east - west) < 360 and 0 < abs(north - south)) or (
+            max(abs(south), abs(north)) > 90
+        ):
+            raise InputError(
+                f"the grid's extent is {self.extent}, but must be two different longitudes less "
+                "than 360 degrees apart, then two different latitudes."
+            )
 
     @classmethod
     def sphere(cls, lon: ArrayLike, lat: ArrayLike) -> "Grid":
@@ -73,7 +106,37 @@ class Grid:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis) for axis in self.axes)
 
+    def shifted(self, offset: tuple[float, ...], suffix: str) -> "Grid":
+        """The grid of a staggered field. The axes that move get the `suffix` to their names."""
+        moved = {
+            key: axis.shifted(cells, f"{axis.name}_{suffix}")
+            for key, axis, cells in zip("xy", self.axes[::-1], offset, strict=False)
+            if cells
+        }
+        return Grid(moved.get("x", self.x), moved.get("y", self.y), self.spherical)
+
+    def degrees(self) -> tuple[np.ndarray, np.ndarray]:
+        """For a grid with an extent: the longitude of each x, and the latitude of each y."""
+        assert self.extent is not None and self.y is not None
+        x, y = self.x.values, self.y.values
+        return _stretch(x, x, self.extent[:2]), _stretch(y, y, self.extent[2:])
+
+    def place(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Points of the globe in the coordinates of a sphere, or of a grid with an extent."""
+        if self.spherical:
+            return lon, lat
+        assert self.extent is not None and self.y is not None
+        middle = (self.extent[0] + self.extent[1]) / 2
+        lon = (lon - middle + 180) % 360 + middle - 180
+        x = _stretch(lon, self.extent[:2], self.x.values)
+        return x, _stretch(lat, self.extent[2:], self.y.values)
+
     def coords(self, box: Box) -> np.ndarray:
         """(columns, d) positions of the cells of `box`, row by row: x first, then y."""
         along = [axis.values[part] for axis, part in zip(self.axes, box, strict=True)]
         return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*along, indexing="ij")[::-1]])
+
+
+def _stretch(values: np.ndarray, old: Any, new: Any) -> np.ndarray:
+    """The linear map that takes the ends of `old` to those of `new`."""
+    return new[0] + (values - old[0]) * ((new[-1] - new[0]) / (old[-1] - old[0]))

@@ -1,6 +1,6 @@
 """`pdaf-py run` and `pdaf-py check`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from pdaf_py.cycling.ensemble import ModelEnsemble
 from pdaf_py.cycling.forecast import Forecaster
 from pdaf_py.cycling.loop import run_cycles
 from pdaf_py.cycling.schedule import iso
+from pdaf_py.cycling.spin_up import Climate, spin_up
 from pdaf_py.observations.sets import Fate
 from pdaf_py.observations.sources import FromFiles
 from pdaf_py.output.folder import staging
@@ -36,8 +37,7 @@ def run(
     with staging(out, loaded.inputs, overwrite, world) as folder:
         plan = assemble(loaded, member_groups, world)
         _introduce(plan, display)
-        with display.progress("cycle", len(plan.experiment.schedule.times)) as progress:
-            summary = execute(plan, folder, progress)
+        summary = execute(plan, folder, display)
         record(folder, plan.as_run, summary, world)
     display.scores(summary)
     display.say(
@@ -46,9 +46,10 @@ def run(
     )
 
 
-def execute(plan: Plan, folder: Path, progress: Callable[[int], None]) -> dict[str, Any]:
+def execute(plan: Plan, folder: Path, display: Display) -> dict[str, Any]:
     """Make the ensemble and cycle it. Returns the summary."""
     experiment, domain = plan.experiment, plan.experiment.domain
+    climate = _climate(plan, display)
     layout = Layout(domain.grid, domain.comm, plan.groups, plan.model.tiled)
     with domain.comm.ledger.phase("forecast"):
         ensemble = ModelEnsemble(
@@ -58,10 +59,33 @@ def execute(plan: Plan, folder: Path, progress: Callable[[int], None]) -> dict[s
             plan.twin,
             experiment.stream.child("model"),
             experiment.schedule.start,
+            climate,
         )
-    summary = run_cycles(experiment, ensemble, folder, progress)
+    with display.progress("cycle", len(experiment.schedule.times)) as progress:
+        summary = run_cycles(experiment, ensemble, folder, progress)
     layout.free()
     return summary | {"member_groups": plan.groups}
+
+
+def _climate(plan: Plan, display: Display) -> Climate | None:
+    """A spin-up is one run, so all ranks share it as tiles."""
+    if plan.spin_up is None:
+        return None
+    experiment, domain = plan.experiment, plan.experiment.domain
+    layout = Layout(domain.grid, domain.comm, 1, plan.model.tiled)
+    with domain.comm.ledger.phase("spin_up"):
+        climate = spin_up(
+            plan.spin_up,
+            Forecaster(plan.model, domain, layout),
+            domain,
+            experiment.schedule.start,
+            plan.members,
+            experiment.stream.child("climatology"),
+            display.progress,
+        )
+    layout.free()
+    display.say(climate.notice)
+    return climate
 
 
 def check(

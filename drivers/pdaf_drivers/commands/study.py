@@ -91,5 +91,5 @@ def _read(path: Path) -> Any:
 def _run_case(case: Case, data: Path | None) -> dict[str, Any]:
     plan = assemble(load(case.experiment, case.changes, data), None, Comm())
     with tempfile.TemporaryDirectory() as folder:
-        summary = execute(plan, Path(folder), lambda cycle: None)
+        summary = execute(plan, Path(folder), Display(speaks=False))
     return {"format": FORMAT, **vars(case), "summary": summary}

@@ -1,0 +1,99 @@
+"""One long run before the start, whose last stretch is the climatology."""
+
+import itertools
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdaf_py.cycling.cache import StateCache
+from pdaf_py.cycling.forecast import Forecaster, Run
+from pdaf_py.cycling.schedule import iso
+from pdaf_py.parallel.decomposition import shares
+from pdaf_py.parallel.streams import Stream
+from pdaf_py.state.domain import Domain
+
+Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+"""Given what is counted and its total, a context that yields the function to tell it to."""
+
+
+@dataclass(frozen=True, eq=False)
+class SpinUp:
+    """The run lasts `length`, then `climatology`, in which it is sampled `every` so often."""
+
+    length: np.timedelta64
+    climatology: np.timedelta64
+    every: np.timedelta64
+    model: str  # the model's name and settings
+
+    @property
+    def samples(self) -> int:
+        return -int(-self.climatology // self.every)
+
+    def stops(self, start: np.datetime64) -> np.ndarray:
+        """The last is `start`, where the truth takes over. The samples come just before it."""
+        before = -int(-self.length // self.every)
+        offsets = (self.every * np.arange(-before, self.samples)).clip(-self.length, None)
+        return np.append(start - self.climatology + offsets, start)
+
+
+@dataclass(frozen=True, eq=False)
+class Climate:
+    """This rank's (runs, columns, values) share of the first states."""
+
+    members: np.ndarray  # samples of the climatology
+    mean: np.ndarray  # of all its samples
+    last: np.ndarray  # the state at the start, which is no sample
+    notice: str
+
+
+def spin_up(
+    plan: SpinUp,
+    forecaster: Forecaster,
+    domain: Domain,
+    start: np.datetime64,
+    members: int,
+    stream: Stream,
+    progress: Progress,
+) -> Climate:
+    """From the cache, or else by running. Collective.
+
+    `stream` only picks the members, one from each equal part of the climatology. So all seeds share
+    a spin-up.
+    """
+    edges = shares(plan.samples, members)
+    wanted = [*stream.generator().integers(edges[:-1], edges[1:]), plan.samples, plan.samples + 1]
+    stops, state = plan.stops(start), domain.states(1)[0]
+    run = Run("the spin-up", state, Stream(("spin-up",)), counted=False)
+
+    def advance(leg: int) -> None:
+        forecaster.advance([run], 0, stops[leg], stops[leg + 1], leg + 1)
+
+    # The first leg is always run. Its bits tell of changes that no setting shows: to the model's
+    # code, to its input files, or to the processor.
+    forecaster.start([run], stops[0])
+    advance(0)
+    periods = plan.length, plan.climatology, plan.every
+    cache = StateCache([plan.model, iso(start), *map(str, periods)], state, domain)
+    states = domain.states(len(wanted))
+    if cache.read(wanted, states):
+        notice = f"The spin-up is from {cache.path}"
+    else:
+        total, numbers = np.zeros_like(state), itertools.count()
+        with cache.writing(plan.samples + 2) as write, progress("spin-up", len(stops) - 1) as done:
+
+            def keep(values: np.ndarray) -> None:
+                write(number := next(numbers), values)
+                states[np.equal(wanted, number)] = values
+
+            for leg in range(1, len(stops) - 1):
+                if leg >= len(stops) - 1 - plan.samples:
+                    keep(state)
+                    total += state
+                advance(leg)
+                done(leg + 1)
+            keep(total / plan.samples)
+            keep(state)
+        notice = cache.trouble or f"The spin-up is kept in {cache.path}"
+    return Climate(states[:-2], states[-2:-1], states[-1:], notice)

@@ -1,0 +1,79 @@
+"""One cycle's forecast, and what each run predicts for the observations of its window."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdaf_py.cycling.ensemble import Ensemble
+from pdaf_py.cycling.schedule import Schedule
+from pdaf_py.observations.operator import Operator
+from pdaf_py.observations.sets import Batch, Fate
+from pdaf_py.observations.sources import Source
+from pdaf_py.state.domain import Domain
+
+
+@dataclass(eq=False)
+class Window:
+    """This rank's rows, and the (runs, rows) predictions for them.
+
+    `operator` is None if the rows were seen at their own times, and so in states that are gone.
+    """
+
+    batch: Batch
+    members: np.ndarray
+    free: np.ndarray | None
+    operator: Operator | None
+
+
+def forecast(
+    ensemble: Ensemble, source: Source, domain: Domain, schedule: Schedule, cycle: int
+) -> Window:
+    """Advance to the time of the cycle's analysis. Collective.
+
+    With snapshots, each row is interpolated in time between the two round it. Without, it is
+    compared with the last state.
+    """
+    phase, stops = domain.comm.ledger.phase, schedule.stops(cycle)
+    own_times = schedule.snapshots is not None and stops[-1] > stops[0]
+    with phase("analysis"):
+        batch = source.window(cycle, stops[0], stops[-1])
+        timed = _InTime(batch, stops, domain) if own_times else None
+    for leg, (begin, end) in enumerate(itertools.pairwise(stops)):
+        if timed is not None:
+            timed.look(leg, ensemble)
+        if end > begin:
+            with phase("forecast"):
+                ensemble.advance(cycle, begin, end, leg)
+    with phase("analysis"):
+        if timed is None:
+            operator = source.operator(batch)
+            seen = {kind: operator(states) for kind, states in ensemble.states().items()}
+        else:
+            timed.look(len(stops) - 1, ensemble)
+            operator, seen = None, timed.seen
+        batch = source.measure(cycle, batch, seen.get("truth"))
+        batch.reject(~np.isfinite(seen["members"]).all(axis=0), Fate.LAND)
+    return Window(batch, seen["members"], seen.get("free"), operator)
+
+
+class _InTime:
+    """Sums each row's share of the runs at each stop."""
+
+    def __init__(self, batch: Batch, stops: np.ndarray, domain: Domain) -> None:
+        self._batch, self._domain = batch, domain
+        second = np.timedelta64(1, "s")
+        elapsed = (batch.table.time - stops[0]) / second, (stops - stops[0]) / second
+        self._positions = np.interp(*elapsed, np.arange(len(stops)))
+        self.seen: dict[str, np.ndarray] = {}
+
+    def look(self, stop: int, ensemble: Ensemble) -> None:
+        with self._domain.comm.ledger.phase("analysis"):
+            shares = 1 - np.abs(self._positions - stop)
+            rows = np.flatnonzero((shares > 0) & self._batch.accepted)
+            operator = Operator(self._batch.table[rows], np.ones(len(rows), bool), self._domain)
+            for kind, states in ensemble.states().items():
+                if kind not in self.seen:
+                    blank = np.where(self._batch.accepted, 0.0, np.nan)
+                    self.seen[kind] = np.tile(blank, (len(states), 1))
+                self.seen[kind][:, rows] += shares[rows] * operator(states)

@@ -1,0 +1,117 @@
+"""Observations that are made from the truth of a twin experiment."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pdaf_py.observations.operator import Operator
+from pdaf_py.observations.sets import Batch, ObservationSet
+from pdaf_py.observations.table import ObservationTable
+from pdaf_py.parallel.decomposition import shares
+from pdaf_py.parallel.streams import Stream
+from pdaf_py.state.domain import Domain
+from pdaf_py.state.interpolation import interpolation
+
+
+class FromTruth:
+    """Each set sees one field: at cells when a window ends, or beneath a satellite within it."""
+
+    def __init__(self, sets: Sequence[ObservationSet], domain: Domain, stream: Stream) -> None:
+        self.sets, self.quantities = sets, list(domain.packing.fields)
+        self._domain, self._stream = domain, stream
+        self._moving = any(source.orbit for source in sets)
+        self._batch: Batch | None = None
+        self._operator: Operator | None = None
+        self._numbers: list[np.ndarray] = []
+
+    def window(self, cycle: int, begin: np.datetime64, end: np.datetime64) -> Batch:
+        if self._batch is None or self._moving:
+            self._batch, self._operator = self._lay_out(begin, end), None
+        table = self._batch.table
+        table = replace(table, time=np.where(np.isnat(table.time), end, table.time))
+        return Batch(table, self._batch.sets, self._batch.fates.copy())
+
+    def operator(self, batch: Batch) -> Operator:
+        self._operator = self._operator or Operator(batch.table, batch.accepted, self._domain)
+        return self._operator
+
+    def measure(self, cycle: int, batch: Batch, truth: np.ndarray | None) -> Batch:
+        assert truth is not None
+        noise = np.concatenate(
+            [
+                self._stream.child(source.name, cycle).at_cells([numbers])[0] * source.noise
+                for source, numbers in zip(self.sets, self._numbers, strict=True)
+            ]
+        )
+        value = truth[0] + batch.table.error_std * noise
+        return replace(batch, table=replace(batch.table, value=value))
+
+    def leftovers(self) -> None:
+        return None
+
+    def _lay_out(self, begin: np.datetime64, end: np.datetime64) -> Batch:
+        """This rank's run of the rows of all sets."""
+        comm = self._domain.comm
+        networks = [
+            _Track(source, self._domain, begin, end)
+            if source.orbit
+            else _Cells(source, self._domain)
+            for source in self.sets
+        ]
+        starts = np.cumsum([0, *(network.size for network in networks)])
+        own = shares(starts[-1], comm.size)[comm.rank :][:2]
+        self._numbers = [
+            np.arange(*(own - start).clip(0, network.size))
+            for start, network in zip(starts[:-1], networks, strict=True)
+        ]
+        batches = []
+        for i, (source, numbers) in enumerate(zip(self.sets, self._numbers, strict=True)):
+            table = ObservationTable.of(
+                np.zeros(len(numbers)),
+                quantity=source.default_quantity(self._domain.packing),
+                error_std=source.error_std,
+                **networks[i].places(numbers),
+            )
+            batches.append(Batch.fresh(table, i, source.assimilate))
+        return Batch.join(batches)
+
+
+class _Cells:
+    """Every `stride`-th cell of a field, numbered level by level."""
+
+    def __init__(self, source: ObservationSet, domain: Domain) -> None:
+        field = domain.packing.fields[str(source.default_quantity(domain.packing))]
+        grid = field.grid(domain.grid)
+        self._along = {"lon": grid.x.values[:: source.stride]}
+        if grid.y is not None:
+            self._along["lat"] = grid.y.values[:: source.stride]
+        if field.levels is not None:
+            self._along["vertical"] = field.levels.values
+        self.size = math.prod(len(values) for values in self._along.values())
+
+    def places(self, numbers: np.ndarray) -> dict[str, np.ndarray]:
+        places, rest = {}, numbers
+        for name, values in self._along.items():
+            rest, index = np.divmod(rest, len(values))
+            places[name] = values[index]
+        return places
+
+
+class _Track:
+    """A satellite's measurements over the grid in one window, numbered in time."""
+
+    def __init__(
+        self, source: ObservationSet, domain: Domain, begin: np.datetime64, end: np.datetime64
+    ) -> None:
+        assert source.orbit is not None
+        field = domain.packing.fields[str(source.default_quantity(domain.packing))]
+        times = source.orbit.times(begin, end)
+        x, y = domain.grid.place(*source.orbit.beneath(times))
+        over = interpolation(field.grid(domain.grid), None, x, y, x).inside
+        self._columns = {"time": times[over], "lon": x[over], "lat": y[over]}
+        self.size = int(over.sum())
+
+    def places(self, numbers: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: column[numbers] for name, column in self._columns.items()}
