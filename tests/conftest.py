@@ -37,6 +37,14 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """No test reads or fills the user's cache of spin-ups."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PDAF_PY_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files."""
@@ -48,11 +56,11 @@ def data():
 
 @pytest.fixture
 def toy_model(tmp_path, monkeypatch):
-    """Installs the model `toy` as a stranger's package would."""
+    """Installs the models `toy` and `drift` as a stranger's package would."""
     info = tmp_path / "site" / "toy-1.dist-info"
     info.mkdir(parents=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: toy\nVersion: 1\n")
-    (info / "entry_points.txt").write_text("[pdaf_py.models]\ntoy = toy:toy\n")
+    (info / "entry_points.txt").write_text("[pdaf_py.models]\ntoy = toy:toy\ndrift = drift:drift\n")
     monkeypatch.syspath_prepend(info.parent)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(info.parent), str(SUPPORT)]))
     return SUPPORT / "toy.toml"

@@ -42,6 +42,7 @@ class Scores:
     def __init__(self, domain: Domain, set_names: Sequence[str]) -> None:
         self._domain = domain
         self._fields = {name: _Tally() for name in domain.packing.fields}
+        self._levels: dict[str, list[np.ndarray]] = {}
         self._sets = {name: _Tally() for name in set_names}
         self._fates = np.zeros((len(set_names), len(Fate)), dtype=np.int64)
 
@@ -57,6 +58,11 @@ class Scores:
         for name, slot in self._domain.packing.slots.items():
             own = {key: term[:, slot] for key, term in terms.items()}
             self._tally(self._fields[name], own, sea[:, slot])
+            if "truth" in fields and self._domain.packing.fields[name].levels is not None:
+                squares = [own["rmse", stage].T for stage in _FIELD_ESTIMATES]
+                sums = exact_sum(np.array([sea[:, slot].T, *squares]), self._domain.comm)
+                with np.errstate(invalid="ignore"):
+                    self._levels.setdefault(name, []).append(np.sqrt(sums[1:] / sums[0]))
 
         terms = {("spread", stage): seen[kind] ** 2 for stage, kind in _OBS_SPREADS.items()}
         for stage, kind in _OBS_ESTIMATES.items():
@@ -91,6 +97,10 @@ class Scores:
             for (score, stage), values in tally.series().items():
                 mean = _number(values[burn_in:].mean())
                 summary.setdefault(score, {}).setdefault(name, {})[stage] = mean
+        for name, errors in self._levels.items():
+            means = zip(_FIELD_ESTIMATES, np.mean(errors[burn_in:], axis=0), strict=True)
+            by_stage = {stage: list(map(_number, levels)) for stage, levels in means}
+            summary.setdefault("rmse_by_level", {})[name] = by_stage
         summary["observations"] = {}
         fates = self._domain.comm.reduce(self._fates).tolist()
         for counts, (name, tally) in zip(fates, self._sets.items(), strict=True):

@@ -33,7 +33,7 @@ SHORT = ["cycles=2"]
         ("model.name=lorenz69", "Did you mean 'lorenz96'?"),
         ("model.size=2", "model.size must be at least 4"),
         ("start=yesterday", "ISO time"),
-        ("interval=2 weeks", "min, h or d"),
+        ("interval=2 weeks", "min, h, d or y"),
         ("output.fields=['x_meen']", "Did you mean 'x_mean'?"),
         ("cycles", "must be KEY=VALUE"),
     ],

@@ -9,12 +9,12 @@ RANKS = Path(__file__).parents[1] / "ranks"
 
 
 @pytest.mark.timeout(500)
-@pytest.mark.parametrize("ranks", [2, 3, 4, 7])
-def test_the_mpi_tests_pass(ranks):
+@pytest.mark.parametrize(("ranks", "chosen"), [(2, ""), (3, ""), (4, ""), (6, "ocean"), (7, "")])
+def test_the_mpi_tests_pass(ranks, chosen):
     # Through mpi4py, a rank that fails ends the others.
     done = mpirun(
         ranks, sys.executable, "-m", "mpi4py", "-m", "pytest", RANKS, "--with-mpi", "-qx",
-        "--color=no",
+        "--color=no", "-k", chosen,
         "-p", "no:cacheprovider", "-p", "no:hypothesispytest", seconds=450,
     )  # fmt: skip
     assert done.returncode == 0, done.stdout + done.stderr

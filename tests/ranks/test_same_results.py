@@ -1,5 +1,7 @@
 """Whole runs store the bits of one rank, however the ranks are laid out."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,8 @@ pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(200)]
 
 def compare(world, folder, experiment, *changes):
     def store(ranks, name, groups):
+        # The first run on all ranks spins up on tiles, and the later ones read what it kept.
+        os.environ["PDAF_PY_CACHE"] = str(folder / f"cache of {ranks.size}")
         run(ranks, str(experiment), folder / name, changes, groups, None, False)
         return results.bits(folder / name) if ranks.rank == 0 else None
 
@@ -44,6 +48,16 @@ def test_lorenz63(world, folder):
 def test_tec(world, folder):
     table = world.from_root(lambda: results.write_tec_table(folder / "tec.csv"))
     compare(world, folder, "tec", f"observations.tec.files=['{table}']", "ensemble.members=5")
+
+
+@pytest.mark.parametrize("cells", [[26, 40], [3, 2]], ids=["islands", "more ranks than cells"])
+def test_the_ocean(world, folder, cells):
+    compare(
+        world, folder, "ocean-demo", f"model.cells={cells}", "model.land='#... ..#. ....'",
+        "model.thickness=[12,600,1000,3400]", "spin_up={length='6d',climatology='10d',every='2d'}",
+        "cycles=2", "interval=2d", "burn_in=0", "ensemble.members=4", "filter.inflation=1.5",
+        "observations.grid={quantity='u',error_std=0.01,stride=7}",
+    )  # fmt: skip
 
 
 @pytest.mark.parametrize("change", ["model.tiled=true", "model.tiled=false", "model.rows=1"])

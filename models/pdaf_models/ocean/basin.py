@@ -13,8 +13,9 @@ GRAVITY = 9.81  # m/s2
 ROTATION = 7.2921e-5  # of the Earth, in 1/s
 DAY = 86400
 YEAR = 365 * DAY
+GRIP = 1e-4  # 1/s; the friction between a layer that has run out and its neighbour
 
-_CURRENTS = 1.25  # currents and thickened layers make the fastest wave this much faster
+_SWELLING = 400.0  # m; the step allows for a top layer that has grown by this much
 _DIVERGENCE_SPEED = 0.1  # m/s; times the spacing, it is the viscosity of divergent flow
 
 
@@ -138,11 +139,11 @@ class Basin:
         """The wind over its mean, some seconds after a New Year. It is strongest in mid-January."""
         return 1 + self.wind_season * math.cos(2 * math.pi * ((seconds - 15 * DAY) % YEAR) / YEAR)
 
-    def internal_speed(self) -> float:
-        """Of the fastest internal gravity wave at rest, in m/s."""
+    def _internal_speed(self) -> float:
+        """Of the fastest internal gravity wave that is to be expected, in m/s."""
         below = np.arange(len(self.thickness))
         pressure = np.cumsum(self.buoyancy)[np.minimum.outer(below, below)]
-        root = np.sqrt(self.thickness)
+        root = np.sqrt(self.thickness + _SWELLING * (below == 0))
         squares = np.linalg.eigvalsh(root[:, None] * pressure * root)
         return math.sqrt(squares[-2]) if len(squares) > 1 else 0.0
 
@@ -163,13 +164,13 @@ class Basin:
     def _limits(self) -> list[tuple[float, str]]:
         """In seconds, each with its cause."""
         wavenumber = math.hypot(*(1 / side for side in self.spacing))
-        speed, spin = self.internal_speed(), float(np.abs(self.coriolis()).max())
+        speed, spin = self._internal_speed(), float(np.abs(self.coriolis()).max())
         rates = [
-            (wavenumber * _CURRENTS * speed, f"internal waves of {speed:.2f} m/s on this grid"),
+            (wavenumber * 1.05 * speed, f"internal waves of up to {speed:.1f} m/s on this grid"),
             (wavenumber * 3.0, "currents on this grid"),
             (spin / 0.5, "the Earth's rotation"),
             (wavenumber**2 * 8 * self.divergence_viscosity, "the viscosity on this grid"),
-            (2 * self.bottom_drag, "the bottom drag"),
+            (2 * self.bottom_drag + GRIP, "the drag on the layers"),
         ]
         return [(1 / rate, cause) for rate, cause in rates if rate > 0]
 

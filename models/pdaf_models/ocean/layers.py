@@ -17,12 +17,14 @@ import numpy as np
 
 from pdaf_py import kernel
 
-HALO = 4
+HALO = 5
 """The cells that one step reaches across."""
 
 # How far the predictor looks ahead. Half a step would let inertial oscillations grow slowly.
 _AHEAD = 0.55
 _EKMAN_DEPTH = 50.0  # m; the wind acts on all layers that lie so near to the surface
+_THIN = 25.0  # m; a thinner layer is dragged along by its neighbour, the more the thinner it is
+_SMOOTHING = 1 / 24  # times the speed and the spacing cubed, it is the biharmonic viscosity
 _FILM = 1e-3  # m; what currents leave of a layer that vanishes
 # A side carries at most this many times the thickness of the cell that it drains. So no thickness
 # turns negative while the Courant numbers of a cell's outflows add up to less than its inverse.
@@ -40,6 +42,12 @@ class Physics(NamedTuple):
     viscosity: float
     divergence_viscosity: float
     bottom_drag: float
+    grip: float
+    coast: float  # the weight of the vorticity there
+
+
+def work_arrays(layers: int) -> int:
+    return max(15, 6 + 2 * layers)
 
 
 @kernel
@@ -69,15 +77,14 @@ def push(
     """Step the velocities under the present surface. Returns how many thicknesses are invalid.
 
     state  (3, layers, cells): h, u and v.
-    fixed  (4, cells): the sea, and the weight of the vorticity, f and the wind.
-    work   (12 + 2 layers, cells). Its first three become the depth of the water, and the
+    fixed  (4, cells): the sea, the corners that touch no land, f and the wind.
+    work   (`work_arrays`, cells). Its first three become the depth of the water, and the
            transports east and north.
     """
     sea, stress = fixed[0], fixed[3]
-    water, east, north, above, potential, wind = (
-        work[0], work[1], work[2], work[3], work[4], work[5],
-    )  # fmt: skip
-    ahead_u, ahead_v, terms = work[6], work[7], work[8:13]
+    water, east, north, above, potential = work[0], work[1], work[2], work[3], work[4]
+    wind, curl, shear = work[5], work[6], work[7]
+    ahead, force, terms = work[8:10], work[10:12], work[12:15]
     layers, invalid = state.shape[1], 0
     for c in range(len(water)):
         water[c] = east[c] = north[c] = above[c] = potential[c] = 0.0
@@ -86,20 +93,74 @@ def push(
         for c in range(len(water)):
             water[c] += h[c]
             invalid += not h[c] >= 0
-    rest = p.depth
     for k in range(layers):
         h, u, v, step = state[0, k], state[1, k], state[2, k], buoyancy[k]
         for c in range(len(water)):
-            potential[c] += step * (water[c] - rest - above[c])
+            potential[c] += step * (water[c] - p.depth - above[c])
             share = min(max(_EKMAN_DEPTH - above[c], 0.0), h[c]) / (h[c] + 1e-9)
             wind[c] = season / _EKMAN_DEPTH * stress[c] * share
             above[c] += h[c]
         drag = p.bottom_drag if k == layers - 1 else 0.0
-        _terms(h, u, v, potential, fixed, terms, p)
-        _predict(u, v, terms, sea, wind, drag, ahead_u, ahead_v, p)
-        _terms(h, ahead_u, ahead_v, potential, fixed, terms, p)
-        _correct(h, u, v, terms, sea, wind, drag, east, north, p)
+        beside = k + 1 if k < layers - 1 else max(k - 1, 0)
+        _shear(u, v, fixed[1], curl, shear, p)
+        _force(h, u, v, state[1, beside], state[2, beside], shear, wind, drag, force, p)
+        _terms(h, u, v, potential, fixed[2], terms, p)
+        _accelerate(u, v, terms, force, sea, _AHEAD * p.dt, ahead, p)
+        _terms(h, ahead[0], ahead[1], potential, fixed[2], terms, p)
+        _accelerate(u, v, terms, force, sea, p.dt, ahead, p)
+        new_u, new_v = ahead[0], ahead[1]
+        for i in range(_inner(u, p.row)):
+            c, e, _, n, _ = _around(i, p.row)
+            u[c], v[c] = new_u[c], new_v[c]
+            east[c] += 0.5 * (h[c] + h[e]) * new_u[c]
+            north[c] += 0.5 * (h[c] + h[n]) * new_v[c]
     return invalid
+
+
+@kernel
+def _shear(
+    u: np.ndarray,
+    v: np.ndarray,
+    offshore: np.ndarray,
+    curl: np.ndarray,
+    shear: np.ndarray,
+    p: Physics,
+) -> None:
+    """The stress at corners: a plain viscosity, and a biharmonic one that grows with the speed."""
+    for i in range(_inner(u, p.row)):
+        c, e, _, n, _ = _around(i, p.row)
+        weight = 1.0 if offshore[c] else p.coast
+        curl[c] = weight * ((v[e] - v[c]) * p.per_dx - (u[n] - u[c]) * p.per_dy)
+    length = _SMOOTHING / max(p.per_dx, p.per_dy)
+    for i in range(_inner(u, p.row)):
+        c, e, w, n, s = _around(i, p.row)
+        speed = 0.5 * (abs(u[c] + u[n]) + abs(v[c] + v[e]))
+        peak = 4 * curl[c] - (curl[e] + curl[w]) - (curl[n] + curl[s])
+        shear[c] = p.viscosity * curl[c] + length * speed * peak * offshore[c]
+
+
+@kernel
+def _force(
+    h: np.ndarray,
+    u: np.ndarray,
+    v: np.ndarray,
+    other_u: np.ndarray,
+    other_v: np.ndarray,
+    shear: np.ndarray,
+    wind: np.ndarray,
+    drag: float,
+    force: np.ndarray,
+    p: Physics,
+) -> None:
+    """Wind and friction. A layer that runs out is dragged along by the `other` one."""
+    along_x, along_y = force[0], force[1]
+    for i in range(_inner(u, p.row)):
+        c, e, w, n, s = _around(i, p.row)
+        grip_u = p.grip * max(1 - min(h[c], h[e]) * (1 / _THIN), 0.0)
+        grip_v = p.grip * max(1 - min(h[c], h[n]) * (1 / _THIN), 0.0)
+        du = grip_u * (other_u[c] - u[c]) - drag * u[c] - (shear[c] - shear[s]) * p.per_dy
+        dv = grip_v * (other_v[c] - v[c]) - drag * v[c] + (shear[c] - shear[w]) * p.per_dx
+        along_x[c], along_y[c] = du + 0.5 * (wind[c] + wind[e]), dv
 
 
 @kernel
@@ -108,90 +169,44 @@ def _terms(
     u: np.ndarray,
     v: np.ndarray,
     potential: np.ndarray,
-    fixed: np.ndarray,
+    coriolis: np.ndarray,
     terms: np.ndarray,
     p: Physics,
 ) -> None:
-    """At corners the vorticity and its fluxes; at centres all that acts through its gradient."""
-    weight, coriolis = fixed[1], fixed[2]
-    curl, turn_u, turn_v, head = terms[0], terms[1], terms[2], terms[3]
+    """At corners the fluxes of vorticity; at centres all that acts through its gradient."""
+    turn_u, turn_v, head = terms[0], terms[1], terms[2]
     for i in range(_inner(h, p.row)):
         c, e, w, n, s = _around(i, p.row)
         ne = n + np.uint64(1)
-        vorticity = weight[c] * ((v[e] - v[c]) * p.per_dx - (u[n] - u[c]) * p.per_dy)
+        vorticity = (v[e] - v[c]) * p.per_dx - (u[n] - u[c]) * p.per_dy
         south, north = h[c] + h[e], h[n] + h[ne]
         spin = 0.5 * (coriolis[c] + vorticity) / (south + north + 1e-9)
         divergence = (u[c] - u[w]) * p.per_dx + (v[c] - v[s]) * p.per_dy
         energy = 0.25 * (u[c] * u[c] + u[w] * u[w] + v[c] * v[c] + v[s] * v[s])
         for_u = spin * ((h[c] + h[n]) * v[c] + (h[e] + h[ne]) * v[e])
         for_v = spin * (south * u[c] + north * u[n])
-        curl[c], turn_u[c], turn_v[c] = p.viscosity * vorticity, for_u, for_v
+        turn_u[c], turn_v[c] = for_u, for_v
         head[c] = potential[c] + energy - p.divergence_viscosity * divergence
 
 
 @kernel
-def _acceleration(
-    i: int,
-    curl: np.ndarray,
-    turn_u: np.ndarray,
-    turn_v: np.ndarray,
-    head: np.ndarray,
-    wind: np.ndarray,
-    p: Physics,
-) -> tuple[float, float]:
-    c, e, w, n, s = _around(i, p.row)
-    along_x = turn_u[c] + turn_u[s] + 0.5 * (wind[c] + wind[e])
-    along_x -= (head[e] - head[c]) * p.per_dx + (curl[c] - curl[s]) * p.per_dy
-    along_y = (curl[c] - curl[w]) * p.per_dx - (head[n] - head[c]) * p.per_dy
-    return along_x, along_y - turn_v[c] - turn_v[w]
-
-
-@kernel
-def _predict(
+def _accelerate(
     u: np.ndarray,
     v: np.ndarray,
     terms: np.ndarray,
+    force: np.ndarray,
     sea: np.ndarray,
-    wind: np.ndarray,
-    drag: float,
-    ahead_u: np.ndarray,
-    ahead_v: np.ndarray,
+    dt: float,
+    new: np.ndarray,
     p: Physics,
 ) -> None:
-    curl, turn_u, turn_v, head = terms[0], terms[1], terms[2], terms[3]
-    dt = _AHEAD * p.dt
+    turn_u, turn_v, head = terms[0], terms[1], terms[2]
+    along_x, along_y, new_u, new_v = force[0], force[1], new[0], new[1]
     for i in range(_inner(u, p.row)):
-        c, e, _, n, _ = _around(i, p.row)
-        du, dv = _acceleration(i, curl, turn_u, turn_v, head, wind, p)
-        new_u = u[c] + dt * sea[c] * sea[e] * (du - drag * u[c])
-        new_v = v[c] + dt * sea[c] * sea[n] * (dv - drag * v[c])
-        ahead_u[c], ahead_v[c] = new_u, new_v
-
-
-@kernel
-def _correct(
-    h: np.ndarray,
-    u: np.ndarray,
-    v: np.ndarray,
-    terms: np.ndarray,
-    sea: np.ndarray,
-    wind: np.ndarray,
-    drag: float,
-    east: np.ndarray,
-    north: np.ndarray,
-    p: Physics,
-) -> None:
-    curl, turn_u, turn_v, head = terms[0], terms[1], terms[2], terms[3]
-    for i in range(_inner(u, p.row)):
-        c, e, _, n, _ = _around(i, p.row)
-        du, dv = _acceleration(i, curl, turn_u, turn_v, head, wind, p)
-        new_u = u[c] + p.dt * sea[c] * sea[e] * (du - drag * u[c])
-        new_v = v[c] + p.dt * sea[c] * sea[n] * (dv - drag * v[c])
-        u[c], v[c] = new_u, new_v
-    for i in range(_inner(u, p.row)):
-        c, e, _, n, _ = _around(i, p.row)
-        east[c] += 0.5 * (h[c] + h[e]) * u[c]
-        north[c] += 0.5 * (h[c] + h[n]) * v[c]
+        c, e, w, n, s = _around(i, p.row)
+        du = along_x[c] + (turn_u[c] + turn_u[s]) - (head[e] - head[c]) * p.per_dx
+        dv = along_y[c] - (turn_v[c] + turn_v[w]) - (head[n] - head[c]) * p.per_dy
+        new_u[c], new_v[c] = u[c] + dt * sea[c] * sea[e] * du, v[c] + dt * sea[c] * sea[n] * dv
 
 
 @kernel

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pdaf_models.ocean.basin import Basin
-from pdaf_models.ocean.layers import HALO, Physics, carry, push
+from pdaf_models.ocean.basin import GRIP, Basin
+from pdaf_models.ocean.layers import HALO, Physics, carry, push, work_arrays
 from pdaf_models.ocean.patch import Patch
 from pdaf_models.ocean.surface import Surface
 from pdaf_py import Tile
@@ -27,12 +27,9 @@ def integrate(
     surface = Surface(basin, tile, patch, dt)
     fixed = _fixed(basin, patch)
     sea = fixed[0] > 0
-    physics = Physics(
-        patch.shape[1], dt, *(1 / side for side in basin.spacing), basin.depth,
-        float(basin.viscosity), basin.divergence_viscosity, float(basin.bottom_drag),
-    )  # fmt: skip
+    physics = _physics(basin, patch, dt)
 
-    padded, work = patch.zeros(3, layers), patch.zeros(13 + 2 * layers)
+    padded, work = patch.zeros(3, layers), patch.zeros(work_arrays(layers))
     own = padded[..., *patch.inside]
     open_sides = sea, sea & np.roll(sea, -1, 1), sea & np.roll(sea, -1, 0)
     for index, (name, wet) in enumerate(zip(PROGNOSTIC, open_sides, strict=True)):
@@ -40,28 +37,44 @@ def integrate(
 
     flat = [array.reshape(*array.shape[:-2], -1) for array in (padded, fixed, work)]
     buoyancy, transports = basin.buoyancy, work[1:3]
-    failed_at, failed = math.inf, np.zeros(0, dtype=bool)
-    for step in range(steps + 1):
-        if step < steps:
-            patch.exchange(padded)
-            suspect = push(*flat, buoyancy, basin.season(start + step * dt), physics)
-        if (suspect or step == steps) and failed_at > step and not (own[0] >= 0).all():
+    failed_at, failed = steps, None
+    for step in range(steps):
+        patch.exchange(padded)
+        suspect = push(*flat, buoyancy, basin.season(start + step * dt), physics)
+        if suspect and failed is None and not (own[0] >= 0).all():
             failed_at, failed = step, ~(own[0] >= 0)
-        if step < steps:
-            carry(*flat, surface.kick(transports).reshape(-1), physics)
+        carry(*flat, surface.kick(transports).reshape(-1), physics)
 
-    if (first := min(tile.gather(failed_at))) == math.inf:
+    if (first := min(tile.gather(failed_at))) == steps:
+        own[0][own[0] < 0] = np.nan
         for name, values in zip(PROGNOSTIC, own, strict=True):
             state[name][...] = np.where(sea[patch.inside], values, np.nan)
     elif first == failed_at:
         state["h"][failed] = np.nan
 
 
+def _physics(basin: Basin, patch: Patch, dt: float) -> Physics:
+    return Physics(
+        row=patch.shape[1],
+        dt=dt,
+        per_dx=1 / basin.spacing[0],
+        per_dy=1 / basin.spacing[1],
+        depth=basin.depth,
+        viscosity=float(basin.viscosity),
+        divergence_viscosity=basin.divergence_viscosity,
+        bottom_drag=float(basin.bottom_drag),
+        grip=GRIP,
+        # A current that stops at the coast, half a cell away, has twice the shear on the grid.
+        coast=2.0 * (1 - basin.slip),
+    )
+
+
 def _fixed(basin: Basin, patch: Patch) -> np.ndarray:
     """(4, y, x), as `push` takes them."""
     sea, shape = patch.cut(basin.sea), basin.sea.shape
     beside = sea & np.roll(sea, -1, 1)
-    # A current that stops at the coast, half a cell away, has twice the shear that the grid sees.
-    weight = np.where(beside & np.roll(beside, -1, 0), 1.0, 2 * (1 - basin.slip))
-    by_row = [np.broadcast_to(rows[:, None], shape) for rows in (basin.coriolis()[1:], basin.wind())]
-    return np.stack([sea, weight, *map(patch.cut, by_row)], out=patch.zeros(4))
+    offshore = beside & np.roll(beside, -1, 0)
+    by_row = [
+        np.broadcast_to(rows[:, None], shape) for rows in (basin.coriolis()[1:], basin.wind())
+    ]
+    return np.stack([sea, offshore, *map(patch.cut, by_row)], out=patch.zeros(4))

@@ -64,13 +64,15 @@ class Surface:
         _converge(transports, *self._layers.corner, self._fall[patch.inside], *self._scales)
         patch.exchange(self._fall)
         waves.fill(0.0)
-        for number, weights in enumerate(self._rounds):
-            if number:
+        rows, done = patch.inside[0], 0
+        for weights in self._rounds:
+            if done:
                 patch.exchange(waves)
-            rows = patch.inside[0]
-            _oscillate(waves, self._fall, self._own, weights, *self._sides, rows.start, rows.stop)
-            waves = waves[::-1].copy() if len(weights) % 2 and number + 1 < len(self._rounds) else waves
-        self._kick[self._shared[1]] = waves[len(self._rounds[-1]) % 2][self._shared[0]]
+            _oscillate(
+                waves, done, self._fall, self._own, weights, *self._sides, rows.start, rows.stop
+            )
+            done += len(weights)
+        self._kick[self._shared[1]] = waves[done % 2][self._shared[0]]
         return self._kick
 
 
@@ -89,6 +91,7 @@ def _converge(
 @kernel
 def _oscillate(
     waves: np.ndarray,
+    done: int,
     fall: np.ndarray,
     own: np.ndarray,
     weights: np.ndarray,
@@ -97,11 +100,14 @@ def _oscillate(
     first: int,
     stop: int,
 ) -> None:
-    """Leapfrog sub-steps, each over the rows that can still reach rows `first` to `stop`."""
+    """Leapfrog sub-steps, each over the rows that can still reach rows `first` to `stop`.
+
+    The two `waves` take turns to be the newer; after an even number `done` it is the first.
+    """
     rows, row = fall.shape
     flat, source = waves.reshape(2, -1), fall.reshape(-1)
     for m in range(len(weights)):
-        now, then, weight = flat[m % 2], flat[1 - m % 2], weights[m]
+        now, then, weight = flat[(done + m) % 2], flat[(done + m + 1) % 2], weights[m]
         margin = len(weights) - 1 - m + _REACH
         start, end = max(1, first - margin) * row, min(rows - 1, stop + margin) * row
         for i in range(end - start):
