@@ -12,39 +12,18 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 import contextlib
 import re
-import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pdaf_py import analyse
+from timing import heading, mpirun, row, shortest
 from workloads import SHAPES, make, plain_letkf
-
-
-def shortest(*tasks: Callable[[], object], rounds: int) -> list[float]:
-    def seconds(task: Callable[[], object]) -> float:
-        start = time.perf_counter()
-        task()
-        return time.perf_counter() - start
-
-    return np.min([[seconds(task) for task in tasks] for _ in range(rounds)], axis=0).tolist()
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def heading(*cells: str) -> None:
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|", flush=True)
 
 
 def plain() -> None:
@@ -61,7 +40,7 @@ def plain() -> None:
 
 def ranks() -> None:
     heading("Workload", "One rank (s)", "Two ranks (s)", "Ratio")
-    subprocess.run([*_mpirun(), sys.executable, __file__, "_on_ranks"], check=True)
+    subprocess.run([*mpirun(), sys.executable, __file__, "_on_ranks"], check=True)
 
 
 def _on_ranks() -> None:
@@ -146,15 +125,10 @@ def start() -> None:
         run = [sys.executable, "-m", "pdaf_drivers", "run", "lorenz96", "--set", "cycles=10"]
         run += ["--out", out, "--overwrite"]
         empty = [sys.executable, "-c", "from mpi4py import MPI"]
-        commands = run, _mpirun() + run, _mpirun() + empty
+        commands = run, mpirun() + run, mpirun() + empty
         one, two, bare = shortest(*(partial(call, command) for command in commands), rounds=5)
     row("one process", f"{one:.2f}", "")
     row("two ranks", f"{two:.2f}", f"{bare:.2f}")
-
-
-def _mpirun() -> list[str]:
-    launcher = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
-    return [launcher, "--allow-run-as-root", "--oversubscribe", "-n", "2"]
 
 
 if __name__ == "__main__":

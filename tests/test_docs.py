@@ -59,7 +59,8 @@ def test_each_link_leads_to_a_page_and_a_heading(page):
 
 def test_each_public_name_key_option_and_fate_is_in_the_manual():
     names = {*pdaf_py.__all__, *METHODS, *cli.commands, *(fate.name.lower() for fate in Fate)}
-    for table in (schema.Settings, schema.SetSettings, schema.OutputSettings):
+    tables = schema.SetSettings, schema.OrbitSettings, schema.SpinUpSettings, schema.OutputSettings
+    for table in (schema.Settings, *tables):
         names |= set(table.model_fields)
     models = [entry.load() for entry in installed_models().values()]
     for function in (pdaf_py.analyse, *METHODS.values(), *models):

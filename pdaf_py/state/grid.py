@@ -74,9 +74,8 @@ class Grid:
         if self.spherical or len(self.shape) < 2 or min(self.shape) < 2:
             raise InputError("only a plane grid of 2 x 2 cells or more takes an `extent`.")
         west, east, south, north = self.extent
-        if not (0 < abs(east - west) < 360 and 0 < abs(north - south)) or (
-            max(abs(south), abs(north)) > 90
-        ):
+        on_globe = abs(south) <= 90 and abs(north) <= 90
+        if not (0 < abs(east - west) < 360 and on_globe and south != north):
             raise InputError(
                 f"the grid's extent is {self.extent}, but must be two different longitudes less "
                 "than 360 degrees apart, then two different latitudes."

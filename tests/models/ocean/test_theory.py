@@ -101,7 +101,7 @@ def test_a_baroclinic_rossby_wave_goes_west_at_its_speed(waves):
 
 
 def gyres(days, **settings):
-    """Under a weak wind, in the middle of the southern gyre: the transport north, and Sverdrup's."""
+    """Across the southern gyre, under a weak wind: the transport north, Sverdrup's, and beta."""
     wind = {"wind_stress": 1e-3, "wind_season": 0, "latitudes": [10, 46]}
     run = LoneRun(ocean([80, 40], [1000, 4000], **wind, **settings))
     run.advance(days * DAY)
