@@ -16,7 +16,7 @@ YEAR = 365 * DAY
 GRIP = 1e-4  # 1/s; the friction between a layer that has run out and its neighbour
 
 _SWELLING = 400.0  # m; the step allows for a top layer that has grown by this much
-_DIVERGENCE_SPEED = 0.1  # m/s; times the spacing, it is the viscosity of divergent flow
+_DIVERGENCE_SPEED = 0.55  # m/s; times the spacing, it is the viscosity of divergent flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,10 @@ class Basin:
 
     @property
     def divergence_viscosity(self) -> float:
-        """It damps the short gravity waves that an analysis excites, and spares the eddies."""
+        """It spares the eddies, and damps short gravity waves.
+
+        An analysis excites those, and the time step would let them grow within a fast current.
+        """
         return self.viscosity + _DIVERGENCE_SPEED * min(self.spacing)
 
     @property
@@ -169,7 +172,7 @@ class Basin:
             (wavenumber * 1.05 * speed, f"internal waves of up to {speed:.1f} m/s on this grid"),
             (wavenumber * 3.0, "currents on this grid"),
             (spin / 0.5, "the Earth's rotation"),
-            (wavenumber**2 * 8 * self.divergence_viscosity, "the viscosity on this grid"),
+            (wavenumber**2 * 5 * self.divergence_viscosity, "the viscosity on this grid"),
             (2 * self.bottom_drag + GRIP, "the drag on the layers"),
         ]
         return [(1 / rate, cause) for rate, cause in rates if rate > 0]
