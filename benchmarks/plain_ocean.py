@@ -64,7 +64,7 @@ class PlainOcean:
         return 0.5 * (h[C] + h[E]) * u[C], 0.5 * (h[C] + h[N]) * v[C]
 
     def forces(self, h, u, v, above, season):
-        basin, layers = self.basin, len(h)
+        basin = self.basin
         curl = ring(np.where(self.offshore, 1, 2 * (1 - basin.slip)) * self.curl(u, v))
         speed = 0.5 * (np.abs(u[C] + u[N]) + np.abs(v[C] + v[E]))
         peak = self.offshore * (4 * curl[C] - curl[E] - curl[W] - curl[N] - curl[S])
@@ -72,10 +72,9 @@ class PlainOcean:
         wind = season * self.wind / 50 * np.clip(50 - above, 0, h) / (h + 1e-9)
         force_x = 0.5 * (wind[C] + wind[E]) - (shear[C] - shear[S]) / self.dy
         force_y = (shear[C] - shear[W]) / self.dx
-        beside = [*range(1, layers), max(layers - 2, 0)]
         for force, speed, side in ((force_x, u, E), (force_y, v, N)):
             grip = 1e-4 * np.maximum(1 - np.minimum(h[C], h[side]) / 25, 0)
-            force += grip * (speed[beside][C] - speed[C])
+            force += grip * np.diff(speed[C], axis=0, append=0)
             force[-1] -= basin.bottom_drag * speed[-1][C]
         return force_x, force_y
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import secrets
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ from pdaf_py.state.domain import Domain
 from pdaf_py.state.grid import Box
 
 _FILE_ERRORS = (OSError, RuntimeError, IndexError, ValueError)
+_ABANDONED_SECONDS = 7 * 86400
 
 
 class StateCache:
@@ -68,6 +70,7 @@ class StateCache:
             if domain.comm.rank == 0:
                 with self._carrying_on():
                     partial.parent.mkdir(parents=True, exist_ok=True)
+                    _sweep(partial.parent)
                     file = netcdf.create(partial, "spin-up")
                     self._define(file, count)
             yield write
@@ -79,7 +82,8 @@ class StateCache:
             if file is not None:
                 with suppress(*_FILE_ERRORS):
                     partial.unlink(missing_ok=True)
-                    file.close() if file.isopen() else None
+                    if file.isopen():
+                        file.close()
 
     def _define(self, file: netCDF4.Dataset, count: int) -> None:
         file.origin = self._origin
@@ -103,6 +107,14 @@ def _folder() -> Path:
     if named := os.environ.get("PDAF_PY_CACHE"):
         return Path(named)
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pdaf-py")  # noqa: PTH111
+
+
+def _sweep(folder: Path) -> None:
+    """Delete what killed runs have left."""
+    for path in folder.glob(".spin-up-*.partial"):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
+                path.unlink()
 
 
 def _checksum(state: np.ndarray, domain: Domain) -> int:

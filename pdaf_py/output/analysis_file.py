@@ -150,7 +150,7 @@ def _define_grid(file: netCDF4.Dataset, grid: Grid) -> None:
 
 def _define_degrees(file: netCDF4.Dataset, grid: Grid) -> dict[str, str]:
     """Returns the name of the variable that labels each axis."""
-    labels = {}
+    labels: dict[str, str] = {}
     kinds = ("longitude", "degrees_east"), ("latitude", "degrees_north")
     for axis, values, (kind, units) in zip(grid.axes[::-1], grid.degrees(), kinds, strict=True):
         variable = file.createVariable(labels.setdefault(axis.name, kind[:3]), "f8", (axis.name,))

@@ -1,7 +1,7 @@
 """A rank's piece of one member, and the exchange of halos between the pieces."""
 
 import itertools
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,8 +16,8 @@ class _Plan(NamedTuple):
     """The shape of a padded array, its boxes that go to each rank, and those that come."""
 
     shape: tuple[int, ...]
-    sends: dict[int, list[Box]]
-    receives: dict[int, list[Box]]
+    sends: dict[int, list[Any]]
+    receives: dict[int, list[Any]]
 
 
 class Tile:
@@ -62,7 +62,7 @@ class Tile:
         """A copy of (..., *tile) values, widened on all sides by the values at `cells(halo)`."""
         wide = self.span(halo)
         padded = np.empty(array.shape[: -len(wide)] + box_shape(wide), dtype=array.dtype)
-        padded[..., *within(self.box, wide)] = array
+        padded[_last(within(self.box, wide))] = array
         self.exchange(padded, halo)
         for axis, part in enumerate(wide):
             if not self._periodic[axis]:
@@ -88,10 +88,10 @@ class Tile:
         if not sends and not receives:
             return
         outgoing = {
-            rank: np.concatenate([padded[..., *box] for box in boxes], axis=None)
-            for rank, boxes in sends.items()
+            rank: np.concatenate([padded[piece] for piece in pieces], axis=None)
+            for rank, pieces in sends.items()
         }
-        targets = {rank: [padded[..., *box] for box in boxes] for rank, boxes in receives.items()}
+        targets = {rank: [padded[piece] for piece in pieces] for rank, pieces in receives.items()}
         sizes = {rank: (sum(view.size for view in views),) for rank, views in targets.items()}
         for rank, flat in self._comm.exchange(outgoing, sizes, padded.dtype).items():
             for view in targets[rank]:
@@ -115,12 +115,18 @@ class Tile:
             for rank in self._tiles.touching(shifted(wide, back)):
                 if rank != itself:
                     piece = overlap(wide, shifted(self._tiles.boxes[rank], image))
-                    plan.receives.setdefault(rank, []).append(within(piece, held))
+                    plan.receives.setdefault(rank, []).append(_last(within(piece, held)))
             for rank in self._tiles.touching(shifted(wide, image)):
                 if rank != itself:
                     theirs = shifted(_widened(self._tiles.boxes[rank], halo), back)
-                    plan.sends.setdefault(rank, []).append(within(overlap(self.box, theirs), held))
+                    piece = overlap(self.box, theirs)
+                    plan.sends.setdefault(rank, []).append(_last(within(piece, held)))
         return plan
+
+
+def _last(box: Box) -> Any:
+    """As an index into an array's last axes."""
+    return ..., *box
 
 
 def _widened(box: Box, halo: int) -> Box:

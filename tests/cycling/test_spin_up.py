@@ -1,5 +1,6 @@
 """The spin-up and its cache, with a model that rises steadily and so tells a state's time."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -126,3 +127,16 @@ def test_a_spin_up_that_fails_is_named_and_leaves_nothing(run, monkeypatch):
 )
 def test_an_impossible_spin_up_is_refused(run, change, message):
     assert message in run(change, status=2)[0]
+
+
+def test_what_a_killed_run_left_is_deleted_once_it_is_old(run):
+    Path("cache").mkdir()
+    old, recent, other = (
+        Path("cache", name) for name in (".spin-up-a.partial", ".spin-up-b.partial", "notes")
+    )
+    for path in (old, recent, other):
+        path.touch()
+    for path in (old, other):
+        os.utime(path, (0, 0))
+    run()
+    assert [path.exists() for path in (old, recent, other)] == [False, True, True]

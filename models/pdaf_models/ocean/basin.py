@@ -13,7 +13,7 @@ GRAVITY = 9.81  # m/s2
 ROTATION = 7.2921e-5  # of the Earth, in 1/s
 DAY = 86400
 YEAR = 365 * DAY
-GRIP = 1e-4  # 1/s; the friction between a layer that has run out and its neighbour
+GRIP = 1e-4  # 1/s; the friction between a layer that has run out and what lies below it
 
 _SWELLING = 400.0  # m; the step allows for a top layer that has grown by this much
 _DIVERGENCE_SPEED = 0.55  # m/s; times the spacing, it is the viscosity of divergent flow

@@ -11,7 +11,7 @@ east side of cell c, v[c] on its north side, and a vorticity on its north-east c
 runs from one row into the next it spoils only the outermost cells of the halo.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ HALO = 5
 # How far the predictor looks ahead. Half a step would let inertial oscillations grow slowly.
 _AHEAD = 0.55
 _EKMAN_DEPTH = 50.0  # m; the wind acts on all layers that lie so near to the surface
-_THIN = 25.0  # m; a thinner layer is dragged along by its neighbour, the more the thinner it is
+_THIN = 25.0  # m; a thinner layer sticks to what lies below it, the more the thinner it is
 _SMOOTHING = 1 / 24  # times the speed and the spacing cubed, it is the biharmonic viscosity
 _FILM = 1e-3  # m; what currents leave of a layer that vanishes
 # A side carries at most this many times the thickness of the cell that it drains. So no thickness
@@ -51,7 +51,7 @@ def work_arrays(layers: int) -> int:
 
 
 @kernel
-def _around(i: int, row: int) -> tuple[np.uint64, ...]:
+def _around(i: int, row: int) -> tuple[Any, ...]:
     """The i-th inner cell, and those east, west, north and south of it.
 
     They are unsigned, since an index that might count from the end stops vectorisation.
@@ -100,10 +100,9 @@ def push(
             share = min(max(_EKMAN_DEPTH - above[c], 0.0), h[c]) / (h[c] + 1e-9)
             wind[c] = season / _EKMAN_DEPTH * stress[c] * share
             above[c] += h[c]
-        drag = p.bottom_drag if k == layers - 1 else 0.0
-        beside = k + 1 if k < layers - 1 else max(k - 1, 0)
+        below, lowest = min(k + 1, layers - 1), k == layers - 1
         _shear(u, v, fixed[1], curl, shear, p)
-        _force(h, u, v, state[1, beside], state[2, beside], shear, wind, drag, force, p)
+        _force(h, u, v, state[1, below], state[2, below], shear, wind, lowest, force, p)
         _terms(h, u, v, potential, fixed[2], terms, p)
         _accelerate(u, v, terms, force, sea, _AHEAD * p.dt, ahead, p)
         _terms(h, ahead[0], ahead[1], potential, fixed[2], terms, p)
@@ -144,22 +143,23 @@ def _force(
     h: np.ndarray,
     u: np.ndarray,
     v: np.ndarray,
-    other_u: np.ndarray,
-    other_v: np.ndarray,
+    below_u: np.ndarray,
+    below_v: np.ndarray,
     shear: np.ndarray,
     wind: np.ndarray,
-    drag: float,
+    lowest: bool,
     force: np.ndarray,
     p: Physics,
 ) -> None:
-    """Wind and friction. A layer that runs out is dragged along by the `other` one."""
+    """Wind and friction. A layer that runs out sticks to the one below, or to the floor."""
+    drag, afloat = (p.bottom_drag, 0.0) if lowest else (0.0, 1.0)
     along_x, along_y = force[0], force[1]
     for i in range(_inner(u, p.row)):
         c, e, w, n, s = _around(i, p.row)
         grip_u = p.grip * max(1 - min(h[c], h[e]) * (1 / _THIN), 0.0)
         grip_v = p.grip * max(1 - min(h[c], h[n]) * (1 / _THIN), 0.0)
-        du = grip_u * (other_u[c] - u[c]) - drag * u[c] - (shear[c] - shear[s]) * p.per_dy
-        dv = grip_v * (other_v[c] - v[c]) - drag * v[c] + (shear[c] - shear[w]) * p.per_dx
+        du = grip_u * (afloat * below_u[c] - u[c]) - drag * u[c] - (shear[c] - shear[s]) * p.per_dy
+        dv = grip_v * (afloat * below_v[c] - v[c]) - drag * v[c] + (shear[c] - shear[w]) * p.per_dx
         along_x[c], along_y[c] = du + 0.5 * (wind[c] + wind[e]), dv
 
 

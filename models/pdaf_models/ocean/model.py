@@ -1,5 +1,6 @@
 """The ocean as a model: its grid, its fields and its four functions."""
 
+import functools
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -53,7 +54,7 @@ def ocean(
         integrate(basin, step.tile, state, start, step.seconds, longest)
 
     def diagnose(state: dict[str, np.ndarray], step: Step) -> dict[str, np.ndarray]:
-        return {"ssh": sum(state["h"]) - basin.depth}
+        return {"ssh": _total(state["h"]) - basin.depth}
 
     def repair(state: dict[str, np.ndarray], step: Step) -> None:
         fill_column(state["h"], basin.depth + state["ssh"])
@@ -75,10 +76,15 @@ def fill_column(h: np.ndarray, depth: np.ndarray) -> None:
 
     Raising an analysed thickness to zero adds metres of water, which would be a tsunami.
     """
-    wrong = np.abs(sum(h) - depth) > _ROUNDING
+    wrong = np.abs(_total(h) - depth) > _ROUNDING
     heights = np.minimum(np.cumsum(h[::-1, wrong], axis=0), depth[wrong])
     heights[-1] = depth[wrong]
     h[:, wrong] = np.diff(heights, axis=0, prepend=0)[::-1]
+
+
+def _total(h: np.ndarray) -> np.ndarray:
+    """NumPy's own sum picks its order by the array's shape, and so by the tile."""
+    return functools.reduce(np.add, h)
 
 
 def _grid(basin: Basin) -> Grid:

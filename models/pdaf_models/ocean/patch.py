@@ -17,7 +17,6 @@ class Patch:
         self._span = tile.span(halo, _RIM)
         self.shape = tuple(side.stop - side.start for side in self._span)
         self.inside = self.within(0)
-        self.corner = tuple(side.start for side in self.inside)
 
     def within(self, halo: int) -> tuple[slice, ...]:
         """The tile with a narrower halo, as an index."""

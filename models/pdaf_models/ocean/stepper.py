@@ -30,12 +30,12 @@ def integrate(
     physics = _physics(basin, patch, dt)
 
     padded, work = patch.zeros(3, layers), patch.zeros(work_arrays(layers))
-    own = padded[..., *patch.inside]
+    own = padded[:, :, *patch.inside]
     open_sides = sea, sea & np.roll(sea, -1, 1), sea & np.roll(sea, -1, 0)
     for index, (name, wet) in enumerate(zip(PROGNOSTIC, open_sides, strict=True)):
         own[index] = np.where(wet[patch.inside], state[name], 0.0)
 
-    flat = [array.reshape(*array.shape[:-2], -1) for array in (padded, fixed, work)]
+    flat = _flat(padded), _flat(fixed), _flat(work)
     buoyancy, transports = basin.buoyancy, work[1:3]
     failed_at, failed = steps, None
     for step in range(steps):
@@ -43,7 +43,7 @@ def integrate(
         suspect = push(*flat, buoyancy, basin.season(start + step * dt), physics)
         if suspect and failed is None and not (own[0] >= 0).all():
             failed_at, failed = step, ~(own[0] >= 0)
-        carry(*flat, surface.kick(transports).reshape(-1), physics)
+        carry(*flat, _flat(surface.kick(transports)), physics)
 
     if (first := min(tile.gather(failed_at))) == steps:
         own[0][own[0] < 0] = np.nan
@@ -51,6 +51,10 @@ def integrate(
             state[name][...] = np.where(sea[patch.inside], values, np.nan)
     elif first == failed_at:
         state["h"][failed] = np.nan
+
+
+def _flat(array: np.ndarray) -> np.ndarray:
+    return array.reshape(*array.shape[:-2], -1)
 
 
 def _physics(basin: Basin, patch: Patch, dt: float) -> Physics:

@@ -45,7 +45,7 @@ class Surface:
         self._patch, self._layers = Patch(tile, halo), layers
         self._rounds = np.array_split(weights, -(-len(weights) // (halo - _REACH)))
         self._sides = 2 * kappa * courants[0], 2 * kappa * courants[1]
-        self._scales = tuple(GRAVITY * dt * dt / side for side in basin.spacing)
+        self._scales = GRAVITY * dt * dt / basin.spacing[0], GRAVITY * dt * dt / basin.spacing[1]
 
         sea = self._patch.cut(basin.sea).astype(float)
         own = 2 * nu - sum(
@@ -61,7 +61,8 @@ class Surface:
     def kick(self, transports: np.ndarray) -> np.ndarray:
         """From (2, y, x) transports, the potential whose gradient is due to each velocity."""
         patch, waves = self._patch, self._waves
-        _converge(transports, *self._layers.corner, self._fall[patch.inside], *self._scales)
+        top, left = (side.start for side in self._layers.inside)
+        _converge(transports, top, left, self._fall[patch.inside], *self._scales)
         patch.exchange(self._fall)
         waves.fill(0.0)
         rows, done = patch.inside[0], 0

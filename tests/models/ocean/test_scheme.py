@@ -28,7 +28,7 @@ def test_the_compiled_step_is_the_plain_one(cells, layers, slip, land, seed):
     settings = {
         "cells": cells,
         "size_km": [20 * cells[0], 25 * cells[1]],
-        "thickness": [30, 200, 700, 2000][:layers],
+        "thickness": [30, 200, 2000, 15][:layers],
         "density": [1024, 1026, 1027, 1027.5][:layers],
         "slip": slip,
         "land": land,
