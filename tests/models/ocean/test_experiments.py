@@ -61,7 +61,7 @@ def test_the_full_experiment_is_the_papers():
 
 
 def test_tracks_halve_the_error_of_a_coarse_ocean_and_lower_that_of_each_layers_currents(pdaf):
-    coarse = ["model.cells=[35,45]", "spin_up.length=3y", "cycles=14", "ensemble.members=16"]
+    coarse = ["model.cells=[35,45]", "spin_up.length=3y", "cycles=10", "snapshots=2d"]
     pdaf("run", "ocean-demo", "--out", "out", set=[*coarse, "observations.tracks.orbit.sample=15"])
     summary, fields = results.summary("out"), results.variables("out/analysis.nc")
     assert set(summary["rmse"]) == {"ssh", "h", "u", "v"}

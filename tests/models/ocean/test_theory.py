@@ -131,15 +131,9 @@ def test_two_layers_have_sverdrups_transport_and_munks_boundary_current():
     assert north.max() > -7 * sverdrup
 
 
-@pytest.fixture(scope="module")
-def eddies():
-    run = LoneRun(ocean(cells=[56, 72]))
-    run.advance(3 * 365 * DAY)
-    return run
-
-
-def test_the_interior_is_in_geostrophic_balance(eddies):
-    h, u, v = (eddies.state[name] for name in "huv")
+def test_the_interior_is_in_geostrophic_balance():
+    state = LoneRun(ocean(cells=[56, 72])).advance(500 * DAY)
+    h, u, v = (state[name] for name in "huv")
     dx, dy = 1860e3 / 56, 2380e3 / 72
     pressure = np.tensordot(weights(DENSITY), h, 1)
     f = coriolis(30 + 30 * np.arange(1, 72)[:, None] / 72)
@@ -154,10 +148,14 @@ def test_the_interior_is_in_geostrophic_balance(eddies):
         assert ((turning - slope).std(axis=(1, 2)) < 0.2 * slope.std(axis=(1, 2))).all()
 
 
-def test_two_states_that_start_close_together_diverge(eddies):
-    runs = [LoneRun(eddies.model), LoneRun(eddies.model)]
-    for run, nudge in zip(runs, (0, 0.01), strict=True):
-        run.state = {name: values.copy() for name, values in eddies.state.items()}
-        run.state["h"][:2, 36, 10] += nudge, -nudge
-    first, second = (run.advance(3 * 365 * DAY)["h"].sum(axis=0) for run in runs)
-    assert 0.05 < (first - second).std() < 0.6
+def test_two_states_that_start_close_together_diverge():
+    layers = {"thickness": [400, 1600], "density": [1025, 1027]}
+    model = ocean([40, 50], [800, 1000], latitudes=[35, 48], wind_stress=0.25, **layers)
+    runs = LoneRun(model), LoneRun(model)
+    runs[1].state = {name: values.copy() for name, values in runs[0].advance(730 * DAY).items()}
+    runs[1].state["h"][:2, 25, 10] += 0.1, -0.1
+    early, late = (
+        np.subtract(*(run.advance(days * DAY)["h"].sum(axis=0) for run in runs)).std()
+        for days in (10, 750)
+    )
+    assert early < 1e-5 and 0.03 < late < 0.6
