@@ -37,6 +37,12 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    """A report takes longer than most tests' runs. The tests in `report` override this."""
+    monkeypatch.setattr("pdaf_drivers.record.write_report", lambda folder: "left out")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files."""

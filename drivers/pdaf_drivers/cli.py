@@ -140,6 +140,13 @@ def study(**options: Any) -> Job:
     return _job("study", "study", options)
 
 
+@cli.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+def report(**options: Any) -> Job:
+    """Make DIR/report.html anew, from the results of a run, an analysis or a study."""
+    return _job("report", "report", options)
+
+
 def main() -> None:
     if not any(name in os.environ for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))

@@ -70,6 +70,7 @@ class SetSettings(_Table):
 class OutputSettings(_Table):
     every: int = Field(default=1, ge=1)
     fields: list[str] | None = None
+    report: bool = True
 
 
 class Settings(_Table):

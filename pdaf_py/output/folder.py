@@ -14,6 +14,9 @@ from pdaf_py.parallel.comm import Comm
 
 _RESULTS = ("members", "analysis.nc", "observations.nc", "settings.toml", "summary.json")
 
+REPORT = "report.html"
+REPORT_MARK = '<meta name="generator" content="pdaf-py">'
+
 
 def _check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
     """Refuse a folder in which the results would replace something that they must not."""
@@ -79,11 +82,29 @@ def write_json(path: Path, content: Any) -> None:
     partial.replace(path)
 
 
+def is_report(path: Path) -> bool:
+    """Whether pdaf-py made this page. A user's file of the same name is never replaced."""
+    if path.is_symlink() or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            return REPORT_MARK.encode() in file.read(256)
+    except OSError:
+        return False
+
+
+def drop_report(out: Path) -> None:
+    """Remove the report of results that are about to be replaced."""
+    if is_report(out / REPORT):
+        (out / REPORT).unlink()
+
+
 def _publish(folder: Path, out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
     try:
         _check_folder(out, inputs, overwrite)
     except InputError as error:
         raise InputError(f"{error} This run's results are in {folder}.") from None
+    drop_report(out)
     # The summary goes last: it marks a finished run.
     for name in _RESULTS:
         if name != "summary.json" and os.path.lexists(out / name):

@@ -9,7 +9,7 @@ import numpy as np
 
 from pdaf_drivers.assembly import make_filter
 from pdaf_drivers.display import Display
-from pdaf_drivers.record import record
+from pdaf_drivers.record import add_report, record
 from pdaf_drivers.schema import FORMAT
 from pdaf_drivers.settings import find_files
 from pdaf_py.cycling.ensemble import Ensemble
@@ -103,6 +103,7 @@ def analyse(
     display.say(f"{variable}: {filter_table['method']} with {stored.members} members.")
     display.scores(summary)
     display.say(f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}")
+    add_report(out, display, world)
 
 
 def _sets(obs: Sequence[str], verify: Sequence[str], error: float | None) -> list[ObservationSet]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pdaf_drivers.assembly import Plan, assemble
 from pdaf_drivers.display import Display
-from pdaf_drivers.record import record
+from pdaf_drivers.record import add_report, record
 from pdaf_drivers.settings import load
 from pdaf_py.cycling.ensemble import ModelEnsemble
 from pdaf_py.cycling.forecast import Forecaster
@@ -44,6 +44,8 @@ def run(
         f"Scores are over cycles {summary['burn_in'] + 1} to {summary['cycles']}. "
         f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}"
     )
+    if loaded.settings.output.report:
+        add_report(out, display, world)
 
 
 def execute(plan: Plan, folder: Path, progress: Callable[[int], None]) -> dict[str, Any]:

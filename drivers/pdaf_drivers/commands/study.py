@@ -9,12 +9,13 @@ from typing import Any
 from pdaf_drivers.assembly import assemble
 from pdaf_drivers.commands.run import execute
 from pdaf_drivers.display import Display
+from pdaf_drivers.record import add_report
 from pdaf_drivers.settings import load
 from pdaf_drivers.studies import STUDIES
 from pdaf_drivers.studies.claims import Case
 from pdaf_py import __version__
 from pdaf_py.errors import InputError, suggest
-from pdaf_py.output.folder import write_json, writing_to
+from pdaf_py.output.folder import drop_report, write_json, writing_to
 from pdaf_py.output.netcdf import FORMAT
 from pdaf_py.parallel.comm import Comm
 
@@ -43,6 +44,7 @@ def study(
             | identity
             for claim in claims
         ]
+        drop_report(out)
         write_json(out / "study.json", entries)
         return entries
 
@@ -56,6 +58,7 @@ def study(
         if "diagnosis" in entry:
             display.say(f"{entry['claim']}. {entry['diagnosis']}")
     display.say(f"The results are in {out}")
+    add_report(out, display, world)
 
 
 def _file_name(case: Case) -> str:

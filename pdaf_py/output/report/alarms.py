@@ -1,0 +1,182 @@
+"""Divergence, collapsed spread and many rejections, with what to try. Pure functions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdaf_py.output.report.words import amount, listed, percent
+
+FEWEST_CYCLES = 8  # to tell a divergence from a bad start
+OVERCONFIDENT = 3.0  # the error over the expected one
+GROWN = 3.0  # the error over that of the best earlier stretch
+LOST, BLOWN_UP = 0.6, 2.0  # the error over that of the free run
+COLLAPSED = 0.2  # the spread over the error
+MANY = 0.25  # the share of rejected rows
+
+REASONS = {
+    "other_quantity": ("of another quantity", "Check `observations.{}.quantity`."),
+    "outside_period": ("outside the period", "Check `start`, `interval` and `cycles`."),
+    "duplicate": ("duplicate", "Look for overlaps in `observations.{}.files`."),
+    "not_finite": ("no finite value", "Look for fill values with `pdaf-py obs FILE`."),
+    "no_error": ("no error given", "Give one error for all rows with `observations.{}.error_std`."),
+    "outside_domain": (
+        "outside the domain",
+        "Set the positions that `pdaf-py obs FILE` shows beside the grid's. Look for swapped "
+        "longitude and latitude, and at the units and the sign of `vertical`.",
+    ),
+    "land": (
+        "on or beside land",
+        "A row needs sea in all the cells around it. Check the mask, or use a finer grid.",
+    ),
+}
+_OPTIONS = {
+    "observations.{}.error_std": "--error-std",
+    "observations.{}.files": "--obs",
+    "observations.{}.quantity": "--variable",
+}
+
+
+@dataclass(frozen=True)
+class Alarm:
+    title: str
+    text: str
+    cures: list[str]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the cures depend on."""
+
+    method: str
+    capped: bool = False
+    cycling: bool = True  # if not, the settings are options of `pdaf-py analyse`
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The forecast's RMS scores in each cycle, against the truth or a set. NaN marks a gap."""
+
+    name: str
+    error: np.ndarray
+    spread: np.ndarray
+    expected: np.ndarray  # the spread, with the observations' errors if there are any
+    free: np.ndarray | None = None
+    units: str | None = None
+
+    @property
+    def scored(self) -> np.ndarray:
+        return np.flatnonzero(np.isfinite(self.error))
+
+    def late(self, series: np.ndarray | None) -> float:
+        """The mean over the last quarter of the cycles that have a score."""
+        last = self.scored[len(self.scored) * 3 // 4 :]
+        return float(series[last].mean()) if series is not None and len(last) else np.nan
+
+
+def has_diverged(track: Track) -> bool:
+    """At the end, the error is far above what the filter expects, or above the free run's."""
+    errors = track.error[track.scored]
+    if len(errors) < FEWEST_CYCLES:
+        return False
+    error, free = track.late(track.error), track.late(track.free)
+    stretches = np.array_split(errors, min(20, len(errors) // 2))
+    grown = error > GROWN * min(stretch.mean() for stretch in stretches)
+    if error > OVERCONFIDENT * track.late(track.expected):
+        return bool(grown or error > LOST * free)
+    return bool(grown and error > BLOWN_UP * free)
+
+
+def has_collapsed(track: Track) -> bool:
+    """At the end, the spread is a small part of an error that no observation error explains."""
+    error, expected = track.late(track.error), track.late(track.expected)
+    return error > 2 * expected and track.late(track.spread) < COLLAPSED * error
+
+
+def divergence(tracks: Sequence[Track], setup: Setup) -> Alarm | None:
+    lost = [track for track in tracks if has_diverged(track)]
+    if not lost:
+        return None
+    first = lost[0]
+    error, expected, free = (first.late(s) for s in (first.error, first.expected, first.free))
+    text = (
+        f"In the last quarter of the run, the forecast of {first.name} is off by "
+        f"{amount(error, first.units)}, while the filter expects {amount(expected, first.units)}."
+    )
+    if np.isfinite(free):
+        text += f" The free run is off by {amount(free, first.units)}."
+    if error > OVERCONFIDENT * expected:
+        cures = _more_spread(setup)
+    else:
+        cures = [
+            "Lower `filter.inflation`, or set `filter.cap_inflation = true`.",
+            "Raise `observations.NAME.error_std`, so that the increments shock the model less.",
+        ]
+    return Alarm(f"Divergence in {listed([track.name for track in lost])}", text, cures)
+
+
+def collapse(tracks: Sequence[Track], setup: Setup) -> Alarm | None:
+    narrow = [track for track in tracks if has_collapsed(track)]
+    if not narrow:
+        return None
+    first = narrow[0]
+    spread, error = (amount(first.late(s), first.units) for s in (first.spread, first.error))
+    return Alarm(
+        f"Collapsed spread in {listed([track.name for track in narrow])}",
+        f"{'In the last quarter of the run, the' if setup.cycling else 'The'} forecast of "
+        f"{first.name} has a spread of {spread} and is off by {error}. Members that agree so "
+        "closely give the observations too little weight.",
+        _more_spread(setup),
+    )
+
+
+def harmless(reason: str, twin: bool) -> bool:
+    """Files often hold more than a run asks for, and a twin's network takes no heed of land."""
+    return reason in ("other_quantity", "outside_period", "duplicate") or (
+        twin and reason == "land"
+    )
+
+
+def rejections(
+    name: str, used: int, rejected: Mapping[str, int], twin: bool, setup: Setup
+) -> Alarm | None:
+    """Harmless reasons count only if they leave no row at all."""
+    lost = {why: n for why, n in rejected.items() if n and not (used and harmless(why, twin))}
+    total = sum(lost.values())
+    if total <= MANY * (total + used):
+        return None
+    reasons = sorted(lost, key=lambda why: -lost[why])
+    cures = [
+        REASONS[why][1] if why in REASONS else f"Look at the rows whose `fate` is `{why}`."
+        for why in reasons
+        if lost[why] >= 0.1 * total or why == reasons[0]
+    ]
+    if not setup.cycling:
+        for key, option in _OPTIONS.items():
+            cures = [cure.replace(key, option) for cure in cures]
+    return Alarm(
+        f"Many rejections in the set {name}",
+        f"{total:,} of {total + used:,} rows ({percent(total / (total + used))}) could not be "
+        f"used: {'; '.join(f'{lost[why]:,} {reason_words(why)}' for why in reasons)}.",
+        [cure.replace("{}", name) for cure in cures],
+    )
+
+
+def reason_words(reason: str) -> str:
+    return REASONS[reason][0] if reason in REASONS else reason.replace("_", " ")
+
+
+def _more_spread(setup: Setup) -> list[str]:
+    if not setup.cycling:
+        return [
+            "Raise `--inflation`, or give members that differ more.",
+            "Check that the observations' errors are not too small; `--error-std` replaces them.",
+        ]
+    cap = " With `filter.cap_inflation = false` it can also add spread." if setup.capped else ""
+    local = 'Localize, with `filter.method = "letkf"` and a `filter.radius`.'
+    return [
+        f"Raise `filter.inflation` by a few hundredths at a time.{cap}",
+        "Shorten `filter.radius`." if setup.method == "letkf" else local,
+        "Raise `ensemble.members`.",
+        "Check that `observations.NAME.error_std` is not too small.",
+    ]

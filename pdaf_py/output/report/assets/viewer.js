@@ -1,0 +1,223 @@
+// The choosers, the time slider and the panels. Text from the data goes in only as textContent.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const part = (id) => document.getElementById(id);
+const slider = part("slider");
+const PAGE = 100; // frames that a time-space diagram shows at once
+const TRACES = 4; // a line of so few cells is shown cell by cell over time
+const LINES = {
+  free: ["free", 1.3], forecast: ["forecast", 1.5], analysis: ["analysis", 2.4], truth: ["ink", 1.2],
+};
+
+let view = null; // the field and level on show, with their codes and painters
+let timer = null, request = 0;
+
+function element(tag, parent, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+async function unpack(text) {
+  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const codes = new Uint8Array(await new Response(stream).arrayBuffer());
+  for (let i = 1; i < codes.length; i++) codes[i] += codes[i - 1];
+  return codes;
+}
+
+function addFigure(parent, title, key) {
+  const figure = element("figure", parent), caption = element("figcaption", figure);
+  figure.dataset.panel = key;
+  element("h3", caption, { textContent: title });
+  const canvas = element("canvas", figure, { role: "img", ariaLabel: title });
+  return { caption, canvas };
+}
+
+// The codes of one panel in one frame. The marks of the observations follow the last panel.
+function codesOf(panel, index) {
+  const start = (index * (view.field.panels.length + view.field.marked) + panel) * view.cells;
+  return view.codes.subarray(start, start + view.cells);
+}
+
+// The frames around `index` that are shown together, and their time axis.
+function pageOf(index) {
+  const { times } = view.field;
+  const start = Math.max(0, Math.min(times.length - PAGE, index - (index % PAGE)));
+  const values = times.slice(start, start + PAGE);
+  return { start, axis: { ...timeAxis(values, data.time), values } };
+}
+
+// A map or, for a line of cells, a diagram of space against time.
+function mapPainter({ title, key }, panel) {
+  const { field, level, axes: [x, y] } = view, scale = level.scales[panel];
+  const { caption, canvas } = addFigure(part("panels"), title, key);
+  const colours = [scale, data.palettes[scale.colours], field.units];
+  const keys = field.panels.map((each) => each.key);
+  const marked = field.marked && key === (keys.includes("increment") ? "increment" : keys[0]);
+  const readout = element("output", caption), width = x.values.length;
+  let shown = null;
+  canvas.onpointerleave = () => (readout.textContent = "");
+  canvas.onpointermove = ({ offsetX, offsetY }) => {
+    const { box, up, row } = shown;
+    const cell = (axis, share) => Math.round(indexOf(axis.values, axis.from + share * (axis.to - axis.from)));
+    const i = cell(x, (offsetX - box.left) / box.width), j = cell(up, (box.bottom - offsetY) / box.height);
+    const inside = i >= 0 && i < width && j >= 0 && j < up.values.length;
+    readout.textContent = inside ? valueText(row(j)[i], scale) : "";
+  };
+  return (index) => {
+    const page = y ? null : pageOf(index), up = y ?? page.axis;
+    const row = y
+      ? (j) => codesOf(panel, index).subarray(j * width, (j + 1) * width)
+      : (j) => codesOf(panel, page.start + j);
+    const shape = y ? { height: 520, aspect: field.aspect } : { height: 190 };
+    const box = drawMap(canvas, x, up, row, ...colours, shape);
+    shown = { box, up, row };
+    if (marked && part("marks").checked) drawMarks(box, x, y, codesOf(keys.length, index));
+    if (!y) {
+      box.pen.fillStyle = colour("ink");
+      box.pen.fillRect(box.left, box.up(field.times[index]) - 0.75, box.width + 6, 1.5);
+    }
+  };
+}
+
+// No more digits than a byte holds.
+function valueText(code, scale) {
+  if (code === MISSING) return "no value";
+  const step = 10 ** Math.floor(Math.log10((scale.high - scale.low) / 100));
+  const sign = code === 0 && scale.below ? "≤" : code === TOP && scale.above ? "≥" : "≈";
+  const units = view.field.units === "dimensionless" ? "" : view.field.units;
+  return `${sign} ${spelt(Math.round(decoded(code, scale) / step) * step)} ${units}`;
+}
+
+// The states along the line at one time or, given a `cell`, at that cell through time.
+function linePainter(cell) {
+  const { field, level, axes: [x] } = view, keys = field.panels.map((panel) => panel.key);
+  const drawn = Object.keys(LINES).filter((key) => keys.includes(key));
+  if (!drawn.length) return null;
+  const title = cell === null ? field.longName : `${field.longName} at ${x.label} ${spelt(x.values[cell])}`;
+  const { caption, canvas } = addFigure(part("lines"), title, "lines");
+  const legend = element("ul", caption, { className: "legend" });
+  const addKey = (text, className, shade) => {
+    const item = element("li", legend);
+    element("i", item, { className }).style.color = shade;
+    item.append(text);
+  };
+  const banded = keys.includes("analysis") && keys.includes("spread");
+  if (!cell) {
+    for (const key of drawn) {
+      addKey(key === "free" ? "free run" : key, key === "truth" ? "dashed" : "line", colour(LINES[key][0]));
+    }
+    if (banded) addKey("± spread", "area", `${colour("analysis")}33`);
+  }
+  const { low, high } = level.scales[keys.indexOf(drawn[0])], pad = 0.04 * (high - low);
+  const y = numberAxis(low - pad, high + pad, field.units);
+  return (index) => {
+    const page = cell === null ? null : pageOf(index);
+    const series = (key) => {
+      const panel = keys.indexOf(key);
+      const codes = page
+        ? page.axis.values.map((_, j) => codesOf(panel, page.start + j)[cell])
+        : codesOf(panel, index);
+      return Array.from(codes, (code) => decoded(code, level.scales[panel]));
+    };
+    const lines = drawn.map((key) => ({
+      values: series(key), colour: colour(LINES[key][0]), width: LINES[key][1],
+      dashes: key === "truth" ? [5, 4] : [],
+      band: banded && key === "analysis" && series("spread"),
+    }));
+    const box = drawLines(canvas, page ? page.axis : x, y, lines, page ? 120 : 200);
+    if (page) {
+      box.pen.fillStyle = colour("forecast");
+      box.pen.fillRect(box.across(field.times[index]) - 0.75, box.top, 1.5, box.height);
+    }
+  };
+}
+
+function painters() {
+  const { field, axes, cells } = view, moving = field.times.length > 1;
+  if (axes.length === 2) return field.panels.map(mapPainter);
+  const traced = moving && cells <= TRACES;
+  const lines = (traced ? axes[0].values.map((_, cell) => linePainter(cell)) : [linePainter(null)])
+    .filter(Boolean);
+  return lines.length && (traced || !moving) ? lines : [...lines, ...field.panels.map(mapPainter)];
+}
+
+function whenText(index) {
+  const { times, cycles } = view.field, { dated, unit } = data.time;
+  const fine = times.some((time) => time % 60000);
+  const time = dated ? `${dateText(times[index], fine)} UTC` : `${spelt(times[index], 4)} ${unit}`;
+  const cycle = `cycle ${cycles[index].toLocaleString("en")} of ${data.cycles.toLocaleString("en")}`;
+  return [unit && time, data.cycles > 1 && cycle].filter(Boolean).join(" · ");
+}
+
+function paint() {
+  if (!view) return;
+  const index = Number(slider.value), count = part("panels").children.length;
+  const wanted = count === 4 || view.field.aspect > 1.5 ? 2 : 3;
+  const fitting = Math.floor(part("panels").clientWidth / (view.field.aspect > 1.5 ? 330 : 250));
+  part("panels").style.setProperty("--columns", Math.max(1, Math.min(wanted, fitting)));
+  for (const painter of view.painters) painter(index);
+  part("when").textContent = slider.ariaValueText = whenText(index);
+  part("viewer").dataset.shown = `${view.field.name}/${view.level.label}/${view.field.cycles[index]}`;
+}
+
+async function show() {
+  const field = data.fields[part("field").selectedIndex], mine = ++request;
+  const level = field.levels[part("level").selectedIndex];
+  const codes = await unpack(level.packed);
+  if (mine !== request) return; // another was chosen meanwhile
+  const cycle = view ? view.field.cycles[slider.value] : Infinity, first = !view;
+  const axes = field.axes.map((axis) => ({ ...gridAxis(axis), values: axis.values }));
+  const cells = axes.reduce((product, axis) => product * axis.values.length, 1);
+  view = { field, level, codes, axes, cells };
+  const last = field.cycles.length - 1;
+  slider.max = last;
+  slider.value = Math.round(Math.min(last, indexOf(field.cycles, cycle)));
+  part("player").hidden = !last;
+  part("marks-choice").hidden = !field.marked;
+  part("thinned").textContent = field.thinned;
+  // The slider would jump about if the text beside it changed its width.
+  part("when").style.minWidth = `${0.92 * whenText(last).length + 1}ch`;
+  if (first && field.marked) {
+    part("marks").checked = codesOf(field.panels.length, last).filter(Boolean).length < cells / 8;
+  }
+  part("lines").replaceChildren();
+  part("panels").replaceChildren();
+  view.painters = painters();
+  paint();
+}
+
+function chooseField() {
+  const field = data.fields[part("field").selectedIndex], level = part("level"), before = level.value;
+  level.replaceChildren(...field.levels.map(({ label }) => new Option(label)));
+  level.selectedIndex = Math.max(0, field.levels.findIndex(({ label }) => label === before));
+  part("level-name").textContent = field.levelName;
+  part("level-choice").hidden = !field.levelName;
+  return show();
+}
+
+function play(on) {
+  clearInterval(timer);
+  part("play").ariaPressed = String(on);
+  part("play").ariaLabel = on ? "Pause" : "Play";
+  const pause = Math.max(60, Math.min(450, 9000 / slider.max));
+  timer = on ? setInterval(advance, pause) : null;
+}
+
+function advance() {
+  slider.value = (Number(slider.value) + 1) % (Number(slider.max) + 1);
+  paint();
+}
+
+for (const { name, longName } of data.fields) {
+  part("field").add(new Option(longName === name ? name : `${name}: ${longName}`));
+}
+part("field").onchange = chooseField;
+part("level").onchange = show;
+part("marks").onchange = paint;
+part("play").onclick = () => play(timer === null);
+slider.oninput = () => {
+  play(false);
+  paint();
+};
+window.addEventListener("resize", paint);
+await chooseField();

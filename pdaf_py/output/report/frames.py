@@ -1,0 +1,212 @@
+"""The fields as the page's script draws them: a byte a value, packed level by level."""
+
+import base64
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from pdaf_py.output.report import budget
+from pdaf_py.output.report.budget import Extent, evenly
+from pdaf_py.output.report.colours import Scale, palette, scale_of
+from pdaf_py.output.report.gridded import Coordinate, StoredField, Timeline
+from pdaf_py.output.report.words import clipped, listed, unit_label
+
+_SLAB_VALUES, _GAP_VALUES = 2**21, 2**14
+_LEAD_SHARE = 0.35
+_TAILS = {"state": 0.001, "difference": 0.004, "spread": 0.01}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A stored kind, or the difference of two."""
+
+    key: str
+    title: str
+    role: str
+    kinds: tuple[str, ...]
+    unless: tuple[str, ...] = ()  # it gives way if all of these are stored
+
+
+PANELS = (
+    Panel("truth", "Truth", "state", ("truth",)),
+    Panel("free", "Free run", "state", ("free",)),
+    Panel("forecast", "Forecast", "state", ("forecast",), unless=("truth", "mean")),
+    Panel("analysis", "Analysis", "state", ("mean",)),
+    Panel("increment", "Increment", "difference", ("mean", "forecast")),
+    Panel("error", "Error of the analysis", "difference", ("mean", "truth")),
+    Panel("prior", "Spread of the forecast", "spread", ("forecast_spread",), ("truth", "spread")),
+    Panel("spread", "Spread of the analysis", "spread", ("spread",)),
+)
+
+
+def viewer_data(
+    fields: Sequence[StoredField], timeline: Timeline, every: int, places: Mapping[str, np.ndarray]
+) -> dict[str, Any]:
+    """The first field gets the most room, and what a field leaves goes to those after it."""
+    left, shown = float(budget.FIELD_BYTES), []
+    for index, field in enumerate(fields):
+        share = max(1 / (len(fields) - index), _LEAD_SHARE if index == 0 else 0)
+        shown.append(_field(field, timeline, every, places.get(field.name), share * left))
+        left -= sum(len(level["packed"]) for level in shown[-1]["levels"]) * 3 / 4
+    scales = [s for field in shown for level in field["levels"] for s in level["scales"]]
+    return {
+        "fields": shown,
+        "palettes": {name: palette(name) for name in sorted({s["colours"] for s in scales})},
+        "time": {"unit": timeline.unit, "dated": timeline.dated, "label": timeline.label},
+        "cycles": len(timeline.values),
+    }
+
+
+def _field(
+    field: StoredField, timeline: Timeline, every: int, places: np.ndarray | None, room: float
+) -> dict[str, Any]:
+    stored = field.variables.keys()
+    panels = [
+        panel
+        for panel in PANELS
+        if stored >= set(panel.kinds) and not (panel.unless and stored >= set(panel.unless))
+    ]
+    whole = Extent(
+        len(next(iter(field.variables.values()))),
+        1 if field.levels is None else len(field.levels.values),
+        tuple(len(axis.values) for axis in field.axes),
+    )
+    plan = budget.fitted(whole, room * budget.PACKING / len(panels))
+    frames = evenly(plan.frames, whole.frames)
+    # A single row or column is drawn as a line.
+    axes = [axis for axis in field.axes if len(axis.values) > 1] or field.axes[-1:]
+    marks = None
+    if places is not None and len(axes) == 2:
+        marks = _marks(places, (frames + 1) * every, axes, plan.step)
+
+    levels, cubes = [], []
+    for level in whole.levels - 1 - evenly(plan.levels, whole.levels)[::-1]:
+        scales, codes = _level(field, panels, frames, level, plan.step, exact=len(axes) == 1)
+        levels.append({"label": _level_label(field.levels, level), "scales": scales})
+        cubes.append(np.stack(codes if marks is None else [*codes, marks], axis=1))
+    kept = np.arange(len(frames))
+    while True:
+        packed = [_packed(cube[kept]) for cube in cubes]
+        size = sum(map(len, packed))
+        if size <= room or len(kept) == 1:
+            break
+        kept = evenly(max(1, int(0.97 * len(kept) * room / size)), len(frames))
+    for entry, data in zip(levels, packed, strict=True):
+        entry["packed"] = base64.b64encode(data).decode()
+
+    cycles = (frames[kept] + 1) * every
+    return {
+        "name": clipped(field.name, 100),
+        "longName": clipped(field.long_name, 100),
+        "units": clipped(unit_label(field.units, field.name), 100),
+        "levelName": field.levels and clipped(field.levels.name, 100),
+        "panels": [{"key": panel.key, "title": panel.title} for panel in panels],
+        "axes": [_axis(axis, plan.step) for axis in axes[::-1]],
+        "aspect": _aspect(*axes) if len(axes) == 2 else None,
+        "marked": marks is not None,
+        "cycles": cycles.tolist(),
+        "times": _short(timeline.values[cycles - 1], 13 if timeline.dated else 7),
+        "levels": levels,
+        "thinned": _thinned(whole, Extent(len(kept), plan.levels, plan.shape, plan.step)),
+    }
+
+
+def _level(
+    field: StoredField, panels: list[Panel], frames: np.ndarray, level: int, step: int, exact: bool
+) -> tuple[list[dict[str, Any]], list[np.ndarray]]:
+    """Each panel's scale and (frames, cells) codes. An `exact` scale takes in every value."""
+    where = (*([] if field.levels is None else [level]), *[slice(0, None, step)] * len(field.axes))
+    kinds = {kind for panel in panels for kind in panel.kinds}
+    read = {kind: _read(field.variables[kind], frames, where) for kind in kinds}
+    values = {
+        p: read[p.kinds[0]] - read[p.kinds[1]] if p.kinds[1:] else read[p.kinds[0]] for p in panels
+    }
+    # States share a scale, and so do spreads. An increment is often far smaller than the error.
+    groups: dict[str, list[Panel]] = {}
+    for panel in panels:
+        groups.setdefault(panel.key if panel.kinds[1:] else panel.role, []).append(panel)
+    scales: dict[Panel, Scale] = {}
+    for group in groups.values():
+        role = group[0].role
+        tail = 0 if exact and role != "difference" else _TAILS[role]
+        scale = scale_of(role, [values[panel] for panel in group], field.units, tail)
+        scales |= dict.fromkeys(group, scale)
+    return [asdict(scales[p]) for p in panels], [scales[p].coded(values[p]) for p in panels]
+
+
+def _read(variable: netCDF4.Variable, frames: np.ndarray, where: tuple[Any, ...]) -> np.ndarray:
+    """(frames, cells). Small frames are read many at a time, with those between them."""
+    parts = [variable[(frames[0], *where)].reshape(1, -1)]
+    cells, done = parts[0].size, 1
+    together = len(frames) > 1 and np.diff(frames).max() * cells <= _GAP_VALUES
+    while done < len(frames):
+        first = frames[done]
+        stop = int(np.searchsorted(frames, first + _SLAB_VALUES // cells)) if together else done + 1
+        slab = variable[(slice(first, frames[stop - 1] + 1), *where)]
+        parts.append(slab.reshape(-1, cells)[frames[done:stop] - first])
+        done = stop
+    return np.concatenate(parts)
+
+
+def _packed(codes: np.ndarray) -> bytes:
+    """Neighbours differ little, so their differences (modulo 256) pack better than they do."""
+    return zlib.compress(np.diff(codes.ravel(), prepend=np.uint8(0)).tobytes(), 4)
+
+
+def _marks(places: np.ndarray, cycles: np.ndarray, axes: list[Coordinate], step: int) -> np.ndarray:
+    """(frames, cells): 1 where a row was assimilated, 2 where one was only withheld."""
+    places = places[np.isin(places[:, 0], cycles)]
+    index = [np.searchsorted(cycles, places[:, 0])]
+    for axis, at in zip(axes, (places[:, 2], places[:, 1]), strict=True):
+        values = axis.values[::step]
+        if axis.units == "degrees_east":
+            west = (values.min() + values.max()) / 2 - 180
+            at = west + (at - west) % 360
+        order = np.argsort(values)
+        index.append(order[np.searchsorted((values[order][1:] + values[order][:-1]) / 2, at)])
+    marks = np.zeros((len(cycles), *(len(axis.values[::step]) for axis in axes)), dtype=np.uint8)
+    for code in (2, 1):
+        marks[tuple(part[places[:, 3] == code - 1] for part in index)] = code
+    return marks.reshape(len(cycles), -1)
+
+
+def _axis(axis: Coordinate, step: int) -> dict[str, Any]:
+    units = f" ({axis.units})" if axis.units not in ("", "1") else ""
+    return {
+        "label": axis.geographic or clipped(axis.name + units, 100),
+        "values": _short(axis.values[::step], 9),
+        "degrees": None if axis.degrees is None else _short(axis.degrees[::step], 7),
+    }
+
+
+def _aspect(y: Coordinate, x: Coordinate) -> float:
+    """Width over height: true at the middle latitude of a sphere, and all over a plane."""
+    width, height = (np.ptp(a.values) * len(a.values) / (len(a.values) - 1) for a in (x, y))
+    if y.units == "degrees_north":
+        width *= np.cos(np.radians((y.values[0] + y.values[-1]) / 2))
+    elif x.units != y.units:
+        return 4 / 3
+    return float(width / height)
+
+
+def _level_label(levels: Coordinate | None, index: int) -> str:
+    return "" if levels is None else clipped(f"{levels.values[index]:g} {levels.units}".strip(), 40)
+
+
+def _thinned(whole: Extent, shown: Extent) -> str:
+    parts = []
+    if shown.frames < whole.frames:
+        parts.append(f"{shown.frames:,} of the {whole.frames:,} stored times")
+    if shown.levels < whole.levels:
+        parts.append(f"{shown.levels} of the {whole.levels} levels")
+    if shown.step > 1:
+        parts.append(f"one cell in {shown.step} along each axis")
+    return f"To stay small, the page shows {listed(parts)}; analysis.nc has all." if parts else ""
+
+
+def _short(values: np.ndarray, digits: int) -> list[float]:
+    return [float(f"{value:.{digits}g}") for value in values.tolist()]

@@ -1,0 +1,125 @@
+"""What analysis.nc holds: the times, the scores of each cycle, and the stored fields."""
+
+from dataclasses import dataclass
+
+import netCDF4
+import numpy as np
+
+Series = dict[str, np.ndarray]
+"""Scores such as `rmse_forecast`, with one value for each cycle."""
+
+KINDS = ("truth", "free", "forecast", "mean", "forecast_spread", "spread")
+
+_DAY = 86400.0
+_TIME_UNITS = (("years", 365.25 * _DAY, 1.5), ("days", _DAY, 3), ("hours", 3600.0, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The time of each cycle, in `unit`: since the start, or since 1970 if it is `dated`."""
+
+    values: np.ndarray
+    unit: str
+    dated: bool = False
+
+    @property
+    def label(self) -> str:
+        return "time (UTC)" if self.dated else f"model time ({self.unit})" if self.unit else "cycle"
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinate:
+    name: str
+    values: np.ndarray
+    units: str
+    geographic: str = ""  # "longitude" or "latitude", if `degrees` label it
+    degrees: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StoredField:
+    """Its `variables`, by kind, lie over (time, [levels], [y], x)."""
+
+    name: str
+    long_name: str
+    units: str
+    variables: dict[str, netCDF4.Variable]
+    levels: Coordinate | None
+    axes: list[Coordinate]  # [y], x
+
+
+def read_timeline(file: netCDF4.Dataset, dated: bool) -> Timeline:
+    """`dated` says that the calendar means something, which in most twins it does not."""
+    scores = file["scores"]
+    if "time" not in scores.variables:
+        return Timeline(np.arange(1.0, len(scores.dimensions["cycle"]) + 1), "")
+    seconds = scores["time"][:]
+    if dated:
+        start = np.datetime64(_text(scores["time"], "units").split("since ")[1], "ms")
+        return Timeline(start.astype(float) + np.round(1e3 * seconds), "ms", dated=True)
+    # A model without units of its own, such as Lorenz's, steps in fractions of a second.
+    if seconds[0] >= 1:
+        for unit, size, fewest in _TIME_UNITS:
+            if seconds[-1] >= fewest * size:
+                return Timeline(seconds / size, unit)
+    return Timeline(seconds, "s")
+
+
+def read_series(file: netCDF4.Dataset, kind: str, name: str) -> Series:
+    """`kind` is "fields" or "observations"."""
+    group = file[f"scores/{kind}/{name}"]
+    return {score: variable[:] for score, variable in group.variables.items()}
+
+
+def read_units(file: netCDF4.Dataset, name: str) -> str | None:
+    """None if neither a stored field nor its scores give them."""
+    scores = file[f"scores/fields/{name}"].variables.values()
+    variables = [*_variables(file, name).values(), *scores]
+    return next((units for variable in variables if (units := _text(variable, "units"))), None)
+
+
+def read_field(file: netCDF4.Dataset, name: str) -> StoredField | None:
+    """None if `output.fields` left all of it out."""
+    variables = _variables(file, name)
+    if not variables:
+        return None
+    first = next(iter(variables.values()))
+    axes = [_coordinate(file, dimension) for dimension in first.dimensions[1:]]
+    layered = len(axes) == 3 or _text(file[axes[0].name], "axis") == "Z"
+    long_name = _text(first, "long_name").rpartition(": ")[0]
+    levels = axes.pop(0) if layered else None
+    return StoredField(name, long_name or name, _text(first, "units"), variables, levels, axes)
+
+
+def _variables(file: netCDF4.Dataset, name: str) -> dict[str, netCDF4.Variable]:
+    names = {kind: f"{name}_{kind}" for kind in KINDS}
+    return {kind: file[full] for kind, full in names.items() if full in file.variables}
+
+
+def _coordinate(file: netCDF4.Dataset, name: str) -> Coordinate:
+    own = file[name]
+    values, units, letter = own[:].astype(float), _text(own, "units"), _text(own, "axis")
+    geographic = {"X": "longitude", "Y": "latitude"}.get(letter, "")
+    if not geographic:
+        return Coordinate(name, values, units)
+    if _text(own, "standard_name") == geographic:
+        return Coordinate(name, values, units, geographic, values)
+    for labels in file.get_variables_by_attributes(standard_name=geographic):
+        if labels.ndim == 1 and labels.size > 1 and labels.dimensions[0] in file.variables:
+            # A staggered axis has no labels of its own, but shares the plane of those that do.
+            along = file[labels.dimensions[0]][:]
+            degrees = extended(values, along, np.unwrap(labels[:], period=360))
+            return Coordinate(name, values, units, geographic, degrees)
+    return Coordinate(name, values, units)
+
+
+def extended(at: np.ndarray, along: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Linear interpolation that carries on beyond the ends. `along` may rise or fall."""
+    order = np.argsort(along)
+    along, values = along[order], values[order]
+    left = (np.searchsorted(along, at) - 1).clip(0, len(along) - 2)
+    return values[left] + (at - along[left]) * (np.diff(values) / np.diff(along))[left]
+
+
+def _text(variable: netCDF4.Variable, attribute: str) -> str:
+    return str(getattr(variable, attribute, ""))

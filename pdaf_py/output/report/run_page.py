@@ -1,0 +1,192 @@
+"""The page of a run or a single analysis. Each function makes what one section shows."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdaf_py.output.report import alarms, budget, charts, verdict
+from pdaf_py.output.report.alarms import Alarm
+from pdaf_py.output.report.charts import ANALYSIS, FORECAST, FREE, Chart, Key
+from pdaf_py.output.report.page import render
+from pdaf_py.output.report.run import Run, read_run
+from pdaf_py.output.report.words import clipped, counted, listed, unit_label
+
+_ERRORS = {
+    "rmse_free": Key("free run", FREE),
+    "rmse_forecast": Key("forecast", FORECAST),
+    "rmse_analysis": Key("analysis", ANALYSIS),
+}
+_SPREADS = {
+    "spread_forecast": Key("forecast", FORECAST, "dashed"),
+    "spread_analysis": Key("analysis", ANALYSIS, "dashed"),
+}
+_BOTH = {
+    "rmse_free": _ERRORS["rmse_free"],
+    "rmse_forecast": _ERRORS["rmse_forecast"],
+    "spread_forecast": Key("its spread", FORECAST, "dashed"),
+    "rmse_analysis": _ERRORS["rmse_analysis"],
+    "spread_analysis": Key("its spread", ANALYSIS, "dashed"),
+}
+_EXPECTED = Key("expected of the forecast", FORECAST, "dashed")
+_PHASES = {"io": "reading and writing", "spin_up": "spin-up"}
+_LIST_ITEMS = 12
+
+
+@np.errstate(all="ignore")  # a run that blew up has huge and infinite values
+def run_page(folder: Path) -> str:
+    run = read_run(folder)
+    summary, scores = run.summary, run.scores()
+    tracks = run.tracks() if run.assimilated else []
+    lost = bool(tracks) and alarms.has_diverged(tracks[0])
+    skill = verdict.skill(scores, run.assimilated, summary.cycles, lost)
+    if run.assimilated and skill.score is None:
+        how = "`observations.NAME.assimilate = false`" if run.setup.cycling else "`--verify FILE`"
+        skill = replace(skill, text=f"{skill.text} Withhold some with {how}.")
+    sets = list(summary.observations)
+    return render(
+        "run.html",
+        run=run,
+        summary=summary,
+        facts=_facts(run),
+        skill=skill,
+        honesty=verdict.honesty(scores),
+        alarms=_alarms(run, tracks)[: budget.MOST_LINES],
+        warnings=summary.warnings[: budget.MOST_LINES],
+        scores=scores[: budget.MOST_LINES],
+        spread_size=verdict.spread_size,
+        histories=list(islice(filter(None, _histories(run)), budget.MOST_CHARTS)),
+        innovations=[_innovations(run, name) for name in sets[: budget.MOST_SETS]],
+        fates={name: _fates(run, name) for name in sets[: budget.MOST_LINES]},
+        phases=phases(summary.seconds),
+        settings=_settings(run),
+        budget=budget,
+    )
+
+
+def phases(seconds: Mapping[str, float]) -> list[tuple[str, float, float]]:
+    """Each phase's name, seconds and share: the longest first, and last what none accounts for."""
+    parts = {name: spent for name, spent in seconds.items() if name != "total"}
+    total = max(seconds.get("total", 0), sum(parts.values()))
+    ordered = [*sorted(parts.items(), key=lambda p: -p[1]), ("other", total - sum(parts.values()))]
+    return [
+        (_PHASES.get(name, name.replace("_", " ")), spent, spent / total if total else 0.0)
+        for name, spent in ordered
+    ]
+
+
+def _facts(run: Run) -> list[str]:
+    summary, model, method = run.summary, run.settings.model, run.settings.filter.method
+    kind = "twin experiment" if run.twin else "observations from files"
+    return [
+        *([f"model {model.get('name')}", kind] if model else ["one analysis of member files"]),
+        "no filter" if method == "none" else f"filter {method}",
+        counted(summary.members, "member"),
+        *([counted(summary.cycles, "cycle")] if model else []),
+    ]
+
+
+def _alarms(run: Run, tracks: list[alarms.Track]) -> list[Alarm]:
+    lost, narrow = alarms.divergence(tracks, run.setup), alarms.collapse(tracks, run.setup)
+    if lost and narrow and lost.cures == narrow.cures:
+        narrow = replace(narrow, cures=["The same as for the divergence."])
+    rejected = [
+        alarms.rejections(name, entry.used, entry.rejected, run.twin, run.setup)
+        for name, entry in run.summary.observations.items()
+    ]
+    return [alarm for alarm in (lost, narrow, *rejected) if alarm]
+
+
+def _histories(run: Run) -> Iterator[Chart | None]:
+    """The charts over time, those that bear the verdict first."""
+    if run.summary.cycles == 1:
+        return
+    when = run.timeline, run.summary.burn_in
+
+    def of_field(name: str) -> Chart | None:
+        series, units = run.fields[name], unit_label(run.units[name], name)
+        lines = {
+            key: series[s] for s, key in (_BOTH if run.twin else _SPREADS).items() if s in series
+        }
+        if run.twin:
+            return charts.over_time(f"{name} against the truth", f"RMS ({units})", lines, *when)
+        return charts.over_time(f"Spread of {name}", f"RMS spread ({units})", lines, *when)
+
+    def of_set(name: str) -> Chart | None:
+        series = run.sets[name]
+        units = unit_label(run.set_units(name), listed(list(run.rows.sets[name].quantities)))
+        lines = {key: series[score] for score, key in _ERRORS.items() if score in series}
+        role = "assimilated" if run.summary.observations[name].assimilated else "withheld"
+        title = f"Misfit to the {role} set {name}"
+        lines[_EXPECTED] = run.expected(name)
+        return charts.over_time(title, f"RMS misfit ({units})", lines, *when)
+
+    sets = sorted(run.sets, key=lambda name: bool(run.summary.observations[name].assimilated))
+    groups = [map(of_field, run.fields), map(of_set, sets)]
+    for group in groups if run.twin else groups[::-1]:
+        yield from group
+
+
+def _innovations(run: Run, name: str) -> dict[str, Any]:
+    rows, drawn = run.rows.sets[name], []
+    if rows.innovations.any():
+        drawn.append(charts.innovations(rows.innovations))
+    if rows.ranks.any():
+        drawn.append(charts.ranks(rows.ranks, gaussian=False))
+    elif rows.probabilities.any():
+        drawn.append(charts.ranks(rows.probabilities, gaussian=True))
+        drawn[-1].note = (
+            "These results store no ranks. This is the probability transform of the normalised "
+            "innovations, which takes the forecast to be Gaussian."
+        )
+    variance = rows.error_variance(run.summary.burn_in)
+    return {
+        "score": run.set_score(name),
+        "entry": run.summary.observations[name],
+        "error": None if variance is None else variance**0.5,
+        "exact": rows.exact,
+        "charts": drawn,
+    }
+
+
+def _fates(run: Run, name: str) -> list[tuple[str, int, str]]:
+    """Each fate's words, count and class."""
+    entry = run.summary.observations[name]
+    fates = [
+        ("assimilated", entry.assimilated, "used"),
+        ("only scored", entry.used - entry.assimilated, "withheld"),
+    ]
+    for why, count in sorted(entry.rejected.items(), key=lambda item: -item[1]):
+        calm = entry.used and alarms.harmless(why, run.twin)
+        fates.append((alarms.reason_words(why), count, "harmless" if calm else "rejected"))
+    return [fate for fate in fates if fate[1]]
+
+
+def _settings(run: Run) -> dict[str, list[tuple[str, str]]]:
+    """The keys and values of each table, with those outside any table first."""
+    tables: dict[str, list[tuple[str, str]]] = {}
+    for path, value in islice(_leaves(run.settings.table, ()), 2 * budget.MOST_LINES):
+        if path != ("description",):
+            tables.setdefault(".".join(path[:-1]), []).append((path[-1], _spelt(value)))
+    if run.summary.tuned:
+        tables["last tuned values"] = [(k, _spelt(v)) for k, v in run.summary.tuned.items()]
+    return tables
+
+
+def _leaves(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[tuple[Any, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, (*path, key))
+        else:
+            yield (*path, key), value
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, list):
+        more = [f"and {len(value) - _LIST_ITEMS:,} more"] if len(value) > _LIST_ITEMS else []
+        return clipped(", ".join([*map(_spelt, value[:_LIST_ITEMS]), *more])) or "none"
+    return json.dumps(value) if isinstance(value, bool) else clipped(str(value), 500)

@@ -1,0 +1,164 @@
+"""Opening stored results, and refusing those that are damaged or of a later format."""
+
+import json
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import netCDF4
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pdaf_py.errors import InputError
+from pdaf_py.output.netcdf import FORMAT
+from pdaf_py.text import read_text
+
+Stages = dict[str, float | None]
+"""A score of the `free` run, the `forecast` and the `analysis`, as far as they exist."""
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+
+class SetSummary(_Stored):
+    read: int = Field(ge=0)
+    used: int = Field(ge=0)
+    assimilated: int = Field(ge=0)
+    rejected: dict[str, int] = {}
+    rmse: Stages = {}
+    bias: Stages = {}
+    spread: Stages = {}
+
+
+class Summary(_Stored):
+    name: str
+    version: str
+    ranks: int
+    members: int = Field(ge=1)
+    cycles: int = Field(ge=1)
+    burn_in: int = Field(ge=0)
+    seconds: dict[str, float]
+    rmse: dict[str, Stages] = {}
+    spread: dict[str, Stages]
+    observations: dict[str, SetSummary]
+    tuned: dict[str, Any] = {}
+    warnings: list[str] = []
+
+
+class Entry(_Stored):
+    """One claim of a study."""
+
+    claim: str
+    published: float | str | None
+    measured: float | str | None
+    holds: bool
+    diagnosis: str = ""
+    by_seed: list[float | None] = []
+    study: str = "study"
+    quick: bool = False
+
+
+class _Set(_Stored):
+    quantity: str | None = None
+    error_std: float | None = None
+    noise: bool = True
+
+
+class _Filter(_Stored):
+    method: str
+    cap_inflation: bool = False
+
+
+class _Output(_Stored):
+    every: int = Field(default=1, ge=1)
+
+
+class Settings(_Stored):
+    """The few settings that the report reasons with, and in `table` all of them."""
+
+    description: str = ""
+    start: Any = None
+    model: dict[str, Any] | None = None  # None for `pdaf-py analyse`
+    filter: _Filter
+    observations: dict[str, _Set]
+    output: _Output = _Output()
+    table: dict[str, Any]
+
+
+Schema = TypeVar("Schema", bound=_Stored)
+
+
+def read_summary(folder: Path) -> Summary:
+    path = folder / "summary.json"
+    return _checked(Summary, _json(path), path)
+
+
+def read_study(folder: Path) -> list[Entry]:
+    path = folder / "study.json"
+    entries = _json(path)
+    if not isinstance(entries, list) or not entries:
+        raise damaged(path, "it holds no list of claims")
+    return [_checked(Entry, entry, path) for entry in entries]
+
+
+def read_settings(folder: Path) -> Settings:
+    path = folder / "settings.toml"
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise damaged(path, str(error)) from None
+    return _checked(Settings, table | {"table": table}, path)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[netCDF4.Dataset]:
+    """A netCDF result file. What the block finds missing or unreadable counts as damage."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Copy the whole folder, or repeat the run.")
+    try:
+        with netCDF4.Dataset(path) as file:
+            if "pdaf_py_format" not in file.ncattrs():
+                raise damaged(path, "it lacks the attribute pdaf_py_format")
+            _require_format(int(file.pdaf_py_format), path)
+            file.set_auto_mask(False)
+            file.set_auto_chartostring(False)
+            yield file
+    except (OSError, RuntimeError, LookupError) as error:
+        raise damaged(path, getattr(error, "strerror", None) or str(error)) from error
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"{path} is damaged, or is not a result of pdaf-py ({cause}). "
+        "Copy it again, or repeat the run."
+    )
+
+
+def _json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise damaged(path, str(error)) from None
+
+
+def _checked(schema: type[Schema], content: Any, path: Path) -> Schema:
+    if not isinstance(content, dict):
+        raise damaged(path, "a table of keys was expected")
+    # Settings have a version of their own, and none of their keys is ever dropped.
+    if schema is not Settings and isinstance(content.get("format"), int):
+        _require_format(content["format"], path)
+    try:
+        return schema.model_validate(content)
+    except ValidationError as invalid:
+        first = invalid.errors()[0]
+        raise damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def _require_format(found: int, path: Path) -> None:
+    if found > FORMAT:
+        raise InputError(
+            f"{path}: its format is {found}, but this release reads up to {FORMAT}. "
+            "Upgrade pdaf-py."
+        )

@@ -1,0 +1,157 @@
+"""Did assimilation help, and is the spread honest? Pure functions of a run's scores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from pdaf_py.output.report.words import amount, listed, percent
+
+CLEAR = 0.05
+"""A smaller change of the error, as a share of it, counts as none."""
+
+AVERAGING = 1 - 0.5**0.5
+"""Two unrelated runs differ by sqrt(2) times as much as one differs from the mean of many."""
+
+HONEST = (0.7, 1.4)
+"""The bounds of an honest ratio of the expected error to the one found."""
+
+Tone = Literal["good", "fair", "bad", "none"]
+
+
+@dataclass(frozen=True)
+class Score:
+    """RMS errors of a field against the truth, or against a set of observations."""
+
+    name: str
+    against: Literal["truth", "withheld", "assimilated"]
+    free: float | None
+    forecast: float | None
+    analysis: float | None
+    expected: float | None = None  # the forecast's error, as the ensemble claims it
+    units: str | None = None
+
+    @property
+    def before(self) -> float | None:
+        """The error without assimilation."""
+        if self.free is None and self.against != "assimilated":
+            return self.forecast
+        return self.free
+
+    @property
+    def after(self) -> float | None:
+        """An analysis fits the rows that it was given, so there only the forecast shows skill."""
+        return self.forecast if self.against == "assimilated" else self.analysis
+
+    @property
+    def gain(self) -> float | None:
+        """The share of the error that assimilation removed."""
+        return 1 - self.after / self.before if self.before and self.after is not None else None
+
+    @property
+    def ratio(self) -> float | None:
+        if self.expected is None or not self.forecast:
+            return None
+        return self.expected / self.forecast
+
+
+@dataclass(frozen=True)
+class Finding:
+    tone: Tone
+    headline: str
+    text: str
+    score: Score | None = None  # the one that it rests on
+
+
+def skill(scores: Sequence[Score], assimilated: bool, cycles: int, diverged: bool) -> Finding:
+    """Judge by the truth, else by withheld rows, else by forecasts. The first score leads."""
+    if not assimilated:
+        return Finding(
+            "none",
+            "Nothing was assimilated",
+            "No observation reached the filter, so the scores are those of the ensemble alone.",
+        )
+    # The only forecast of a single cycle has seen no analysis.
+    usable = [
+        s for s in _by_weight(scores) if s.gain is not None and (cycles > 1 or _independent(s))
+    ]
+    if not usable:
+        return Finding(
+            "none",
+            "These results cannot show whether assimilation helped",
+            "An analysis moves towards the observations that it is given, so that fit is no "
+            "evidence of skill. It takes a truth, withheld observations or later forecasts.",
+        )
+    lead, *others = (score for score in usable if score.against == usable[0].against)
+    gain = lead.gain or 0.0
+    better = [score.name for score in others if (score.gain or 0) >= CLEAR]
+    worse = [score.name for score in others if (score.gain or 0) <= -CLEAR]
+    text = _comparison(lead)
+    if better:
+        text += f" The error {'also ' * (gain >= CLEAR)}fell for {listed(better)}."
+    if worse:
+        text += f" It {'also ' * (gain <= -CLEAR)}rose for {listed(worse)}."
+    if diverged:
+        return Finding("bad", "The filter diverged", text, lead)
+    if gain <= -CLEAR:
+        return Finding("bad", f"Assimilation raised the error by {percent(-gain)}", text, lead)
+    if gain < CLEAR:
+        return Finding("fair", "Assimilation made no clear difference", text, lead)
+    headline = f"Assimilation helped: it cut the error by {percent(gain)}"
+    if worse:
+        headline = f"Assimilation helped {lead.name}, but harmed {listed(worse, 3)}"
+    doubtful = gain < AVERAGING and lead.free is not None
+    if doubtful:
+        text += (
+            " In a chaotic model, the mean of an ensemble can gain that much on a single run "
+            'without any observation: compare with `filter.method = "none"`.'
+        )
+    return Finding("fair" if worse or doubtful else "good", headline, text, lead)
+
+
+def honesty(scores: Sequence[Score]) -> Finding:
+    """Set the error that the forecast ensemble expects beside the one that it has."""
+    usable = [score for score in _by_weight(scores) if score.ratio is not None]
+    if not usable:
+        return Finding(
+            "none",
+            "The spread cannot be judged",
+            "That takes a truth, or usable observations with known errors.",
+        )
+    lead, *others = (score for score in usable if score.against == usable[0].against)
+    expected, found = amount(lead.expected, lead.units), amount(lead.forecast, lead.units)
+    if lead.against == "truth":
+        text = f"The forecast of {lead.name} has a spread of {expected} and an error of {found}."
+    else:
+        text = (
+            f"Spread and observation errors together lead one to expect misses of {expected} in "
+            f"the set {lead.name}. The forecast misses by {found}."
+        )
+    size = spread_size(lead.ratio or 0)
+    for other in ("too small", "too large"):
+        names = [score.name for score in others if spread_size(score.ratio or 0) == other]
+        if names:
+            text += f" The spread is {'also ' * (other == size)}{other} for {listed(names)}."
+    return Finding("good" if size == "honest" else "fair", f"The spread is {size}", text, lead)
+
+
+def spread_size(ratio: float) -> str:
+    return "too small" if ratio < HONEST[0] else "too large" if ratio > HONEST[1] else "honest"
+
+
+def _independent(score: Score) -> bool:
+    return score.against != "assimilated"
+
+
+def _by_weight(scores: Sequence[Score]) -> list[Score]:
+    return sorted(scores, key=lambda s: ("truth", "withheld", "assimilated").index(s.against))
+
+
+def _comparison(score: Score) -> str:
+    after, before = amount(score.after, score.units), amount(score.before, score.units)
+    other = "the forecast" if score.free is None else "the free run"
+    subject = {
+        "truth": f"The analysis of {score.name} misses the truth",
+        "withheld": f"The analysis misses the withheld observations of the set {score.name}",
+        "assimilated": f"The forecast misses the next observations of the set {score.name}",
+    }[score.against]
+    return f"{subject} by {after} (RMS). Without assimilation, {other} misses by {before}."
