@@ -1,5 +1,6 @@
 """Closing a folder of results: the settings as run, the summary with its times, and the report."""
 
+import gc
 import shlex
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,7 @@ def add_report(out: Path, display: Display, comm: Comm) -> None:
     """Rank 0 alone works, once the results are in place, so that no failure here can lose them."""
     if comm.rank != 0:
         return
+    gc.disable()  # searching all that matplotlib's import makes would take a tenth of the time
     try:
         display.say(f"The report is {write_report(out)}")
     except Exception as error:
@@ -39,3 +41,6 @@ def add_report(out: Path, display: Display, comm: Comm) -> None:
             f"warning: the results are whole, but there is no report: {cause}\n"
             f"To try again: pdaf-py report {shlex.quote(str(out))}"
         )
+    finally:
+        gc.freeze()
+        gc.enable()

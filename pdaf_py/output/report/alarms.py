@@ -130,6 +130,12 @@ def collapse(tracks: Sequence[Track], setup: Setup) -> Alarm | None:
     )
 
 
+def retuning(size: str, setup: Setup) -> str:
+    """For a spread that is "too small" or "too large", though it has not collapsed."""
+    key = "filter.inflation" if setup.cycling else "--inflation"
+    return f"Try a {'larger' if size == 'too small' else 'smaller'} `{key}`."
+
+
 def harmless(reason: str, twin: bool) -> bool:
     """Files often hold more than a run asks for, and a twin's network takes no heed of land."""
     return reason in ("other_quantity", "outside_period", "duplicate") or (

@@ -109,6 +109,7 @@ def over_time(
                 linestyle=(0, (3, 1.6)) if key.mark == "dashed" else "-",
                 marker="o" if has.sum() <= 24 and (key.mark == "line" or has.sum() == 1) else "",
                 markersize=2.4,
+                clip_on=False,
             )
         if 0 < burn_in < len(times):
             axes.axvspan(times[0], times[burn_in], color=WASH, linewidth=0, zorder=0)
@@ -117,7 +118,7 @@ def over_time(
         least, most = min(map(np.min, drawn)), max(map(np.max, drawn))
         if least > 0 and (max(typical) > 6 * min(typical) or most > 20 * max(typical)):
             axes.set_yscale("log")
-            logarithmic(axes.yaxis, most / least)
+            _logarithmic(axes.yaxis, most / least)
         else:
             axes.set_ylim(0, 1.06 * most or 1)
             plain(axes.yaxis, 5)
@@ -185,7 +186,7 @@ def plain(axis: Axis, most: int, integer: bool = False) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
 
 
-def logarithmic(axis: Axis, span: float) -> None:
+def _logarithmic(axis: Axis, span: float) -> None:
     """The default labels are mathtext, which is slow to load."""
     steps: Sequence[float] = (1, 2, 5) if span < 300 else (1,)
     axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))

@@ -1,6 +1,7 @@
 """Colour scales, chosen by a field's units and values since the report knows no model."""
 
 from dataclasses import dataclass
+from importlib.metadata import distribution
 
 import numpy as np
 
@@ -65,9 +66,10 @@ def scale_of(role: str, arrays: list[np.ndarray], units: str, tail: float) -> Sc
 
 def palette(name: str) -> list[int]:
     """Red, green and blue of each code, in turn."""
-    from cmocean import cm
-
-    return cm.cmap_d[name](np.linspace(0, 1, MISSING), bytes=True)[:, :3].ravel().tolist()
+    # Importing cmocean builds all its maps, by calls that matplotlib 3.11 deprecates.
+    table = np.loadtxt(str(distribution("cmocean").locate_file(f"cmocean/rgb/{name}-rgb.txt")))
+    chosen = np.linspace(0, len(table) - 1, MISSING).round().astype(int)
+    return np.rint(255 * table[chosen]).astype(int).ravel().tolist()
 
 
 def _named(table: dict[str, tuple[str, ...]], units: str) -> str | None:

@@ -47,14 +47,17 @@ def run_page(folder: Path) -> str:
     if run.assimilated and skill.score is None:
         how = "`observations.NAME.assimilate = false`" if run.setup.cycling else "`--verify FILE`"
         skill = replace(skill, text=f"{skill.text} Withhold some with {how}.")
-    sets = list(summary.observations)
+    honesty, sets = verdict.honesty(scores), list(summary.observations)
+    if run.assimilated and honesty.score and honesty.tone != "good":
+        cure = alarms.retuning(verdict.spread_size(honesty.score.ratio or 0), run.setup)
+        honesty = replace(honesty, text=f"{honesty.text} {cure}")
     return render(
         "run.html",
         run=run,
         summary=summary,
         facts=_facts(run),
         skill=skill,
-        honesty=verdict.honesty(scores),
+        honesty=honesty,
         alarms=_alarms(run, tracks)[: budget.MOST_LINES],
         warnings=summary.warnings[: budget.MOST_LINES],
         scores=scores[: budget.MOST_LINES],

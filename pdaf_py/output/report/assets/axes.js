@@ -76,6 +76,7 @@ function dateText(milliseconds, fine = false) {
 
 function timeAxis(times, clock) {
   const [from, to] = outerEdges(times);
+  if (times.length < 2) return { from, to, label: "", ticks: () => [] };
   if (!clock.dated) return numberAxis(from, to, clock.label);
   const [unit, part] = to - from > 3 * 864e5 ? [864e5, [5, 10]] : [36e5, [11, 16]];
   const ticks = (count) =>
@@ -111,7 +112,7 @@ function frame(canvas, x, y, { height, aspect, below = 0, grid = false }) {
     write(box, text, box.across(value), bottom + 13);
   }
   let widest = 0;
-  for (const [value, text] of y.ticks(Math.min(7, height / 30))) {
+  for (const [value, text] of y.ticks(Math.min(9, height / 22))) {
     pen.fillStyle = colour(grid ? "rule" : "free");
     pen.fillRect(left - 4, Math.round(box.up(value)) - 0.5, grid ? width + 4 : 4, 1);
     write(box, text, left - 7, box.up(value), "right");

@@ -68,11 +68,11 @@ function mapPainter({ title, key }, panel) {
     const row = y
       ? (j) => codesOf(panel, index).subarray(j * width, (j + 1) * width)
       : (j) => codesOf(panel, page.start + j);
-    const shape = y ? { height: 520, aspect: field.aspect } : { height: 190 };
+    const shape = y ? { height: 520, aspect: field.aspect } : { height: field.times.length > 1 ? 190 : 30 };
     const box = drawMap(canvas, x, up, row, ...colours, shape);
     shown = { box, up, row };
     if (marked && part("marks").checked) drawMarks(box, x, y, codesOf(keys.length, index));
-    if (!y) {
+    if (!y && field.times.length > 1) {
       box.pen.fillStyle = colour("ink");
       box.pen.fillRect(box.left, box.up(field.times[index]) - 0.75, box.width + 6, 1.5);
     }
@@ -86,6 +86,22 @@ function valueText(code, scale) {
   const sign = code === 0 && scale.below ? "≤" : code === TOP && scale.above ? "≥" : "≈";
   const units = view.field.units === "dimensionless" ? "" : view.field.units;
   return `${sign} ${spelt(Math.round(decoded(code, scale) / step) * step)} ${units}`;
+}
+
+// What some panels of one scale span over all times, at one cell or at all, with a margin.
+function rangeOf(panels, cell) {
+  let low = TOP, high = 0;
+  for (const panel of panels) {
+    view.field.times.forEach((_, index) => {
+      const codes = codesOf(panel, index);
+      for (const code of cell === null ? codes : [codes[cell]]) {
+        if (code !== MISSING) [low, high] = [Math.min(low, code), Math.max(high, code)];
+      }
+    });
+  }
+  const scale = view.level.scales[panels[0]], step = (scale.high - scale.low) / TOP;
+  const margin = 1 + 0.06 * Math.abs(high - low);
+  return [Math.min(low, high) - margin, Math.max(low, high) + margin].map((code) => scale.low + code * step);
 }
 
 // The states along the line at one time or, given a `cell`, at that cell through time.
@@ -108,8 +124,8 @@ function linePainter(cell) {
     }
     if (banded) addKey("± spread", "area", `${colour("analysis")}33`);
   }
-  const { low, high } = level.scales[keys.indexOf(drawn[0])], pad = 0.04 * (high - low);
-  const y = numberAxis(low - pad, high + pad, field.units);
+  const [low, high] = rangeOf(drawn.map((key) => keys.indexOf(key)), cell);
+  const y = numberAxis(low, high, field.units);
   return (index) => {
     const page = cell === null ? null : pageOf(index);
     const series = (key) => {
@@ -124,7 +140,7 @@ function linePainter(cell) {
       dashes: key === "truth" ? [5, 4] : [],
       band: banded && key === "analysis" && series("spread"),
     }));
-    const box = drawLines(canvas, page ? page.axis : x, y, lines, page ? 120 : 200);
+    const box = drawLines(canvas, page ? page.axis : x, y, lines, page ? 130 : 200);
     if (page) {
       box.pen.fillStyle = colour("forecast");
       box.pen.fillRect(box.across(field.times[index]) - 0.75, box.top, 1.5, box.height);
@@ -138,13 +154,17 @@ function painters() {
   const traced = moving && cells <= TRACES;
   const lines = (traced ? axes[0].values.map((_, cell) => linePainter(cell)) : [linePainter(null)])
     .filter(Boolean);
-  return lines.length && (traced || !moving) ? lines : [...lines, ...field.panels.map(mapPainter)];
+  // Where the lines show all of the states, diagrams of them would add nothing.
+  const wanted = ({ key }) => !(key in LINES && (traced || !moving));
+  return [...lines, ...field.panels.flatMap((each, panel) => (wanted(each) ? mapPainter(each, panel) : []))];
 }
 
 function whenText(index) {
   const { times, cycles } = view.field, { dated, unit } = data.time;
   const fine = times.some((time) => time % 60000);
-  const time = dated ? `${dateText(times[index], fine)} UTC` : `${spelt(times[index], 4)} ${unit}`;
+  const gap = Math.abs(times[1] - times[0]) || times[0] / 10;
+  const decimals = Math.max(0, Math.min(6, Math.ceil(-Math.log10(gap)) + (gap % 1 > 0 && gap > 0.1)));
+  const time = dated ? `${dateText(times[index], fine)} UTC` : `${times[index].toFixed(decimals)} ${unit}`;
   const cycle = `cycle ${cycles[index].toLocaleString("en")} of ${data.cycles.toLocaleString("en")}`;
   return [unit && time, data.cycles > 1 && cycle].filter(Boolean).join(" · ");
 }
@@ -174,7 +194,9 @@ async function show() {
   slider.value = Math.round(Math.min(last, indexOf(field.cycles, cycle)));
   part("player").hidden = !last;
   part("marks-choice").hidden = !field.marked;
-  part("thinned").textContent = field.thinned;
+  const paged = axes.length === 1 && last >= PAGE;
+  part("thinned").textContent =
+    `${paged ? `The time axes show ${PAGE} times at once, and follow the slider. ` : ""}${field.thinned}`;
   // The slider would jump about if the text beside it changed its width.
   part("when").style.minWidth = `${0.92 * whenText(last).length + 1}ch`;
   if (first && field.marked) {

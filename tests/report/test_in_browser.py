@@ -1,0 +1,198 @@
+"""Pages in headless Chromium. `visit` fails a test on any console message or request."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import results
+from pdaf_drivers.studies import STUDIES
+from pdaf_drivers.studies.claims import Case, Claim
+from pdaf_py.output.report import write_report
+
+pytestmark = pytest.mark.timeout(120)
+
+MARKUP = "</script><img src=x onerror=alert(1)><!-- $\\frac$ {{7*7}} `<b>` 海"
+LAND = [176, 180, 186, 255]
+
+
+def picture(page, panel):
+    return page.locator(f"[data-panel={panel}] canvas").first.evaluate("c => c.toDataURL()")
+
+
+def panels(page):
+    return page.locator("[data-panel]").evaluate_all("all => all.map(f => f.dataset.panel)")
+
+
+def alarms(page):
+    return page.locator(".alarm:not(.mild) h3").all_inner_texts()
+
+
+def wait_for(page, shown):
+    page.wait_for_selector(f"#viewer[data-shown='{shown}']")
+
+
+@pytest.fixture
+def report_of(pdaf, visit):
+    def run(experiment, *changes):
+        assert "The report is" in pdaf("run", experiment, "--out", "out", set=changes).out
+        return visit("out")
+
+    return run
+
+
+def test_a_healthy_run_is_praised_and_steps_through_time(report_of):
+    page = report_of("lorenz96", "cycles=200", "burn_in=100")
+    rmse = results.summary("out")["rmse"]["x"]
+    gain = round(100 * (1 - rmse["analysis"] / rmse["free"]))
+    assert page.inner_text("#skill") == f"Assimilation helped: it cut the error by {gain}\xa0%."
+    assert page.inner_text("#honesty") == "The spread is honest."
+    assert page.locator(".alarm").count() == 0
+    assert "model time (s)" in page.text_content("#errors")
+
+    last = picture(page, "lines")
+    page.fill("#slider", "19")
+    assert page.inner_text("#when") == "1.00 s · cycle 20 of 200"
+    assert picture(page, "lines") != last
+    page.press("#slider", "End")
+    assert picture(page, "lines") == last
+
+
+def test_the_play_button_runs_and_stops(basin, visit):
+    page = visit(write_report(basin().folder).parent)
+    page.clock.install(time=0)
+    page.clock.pause_at(1000)
+    page.click("#play")
+    page.clock.run_for(1000)
+    assert page.inner_text("#when") == "20 days · cycle 2 of 6"
+    page.click("#play")
+    page.clock.run_for(1000)
+    assert page.input_value("#slider") == "1"
+
+
+def test_too_few_members_without_localization_diverge_and_collapse(report_of):
+    # Lorenz-96 has 13 growing directions, which 7 members cannot span.
+    page = report_of("lorenz96", "cycles=150", "burn_in=50", "filter.method=etkf")
+    assert page.inner_text("#skill") == "The filter diverged."
+    assert alarms(page) == ["Divergence in x", "Collapsed spread in x"]
+    assert 'filter.method = "letkf"' in page.locator(".alarm").first.inner_text()
+
+
+def test_an_ensemble_that_runs_free_gets_no_verdict_and_no_alarm(report_of):
+    page = report_of("lorenz63", "cycles=40", "filter.method=none")
+    assert page.inner_text("#skill") == "Nothing was assimilated."
+    assert alarms(page) == []
+    assert panels(page).count("lines") == 3
+
+
+def test_maps_have_north_up_grey_land_and_choosers(basin, visit):
+    page = visit(write_report(basin().folder).parent)
+    assert panels(page) == ["truth", "free", "analysis", "increment", "error", "spread"]
+    canvas = page.locator("[data-panel=truth] canvas")
+    height = (canvas.bounding_box()["width"] - 62) * 18 / 14
+    column = canvas.evaluate("c => [...c.getContext('2d').getImageData(60, 0, 1, c.height).data]")
+    land = np.flatnonzero((np.reshape(column, (-1, 4)) == LAND).all(axis=1))
+    assert (land[0], land[-1]) == pytest.approx((6 + height * 2 / 3, 6 + height), abs=3)
+    page.locator("[data-panel=error] canvas").hover(position={"x": 200, "y": 60})
+    assert page.inner_text("[data-panel=error] output").endswith(" 0.01 m")
+
+    assert page.is_hidden("#level")
+    page.fill("#slider", "2")
+    before = picture(page, "truth")
+    page.select_option("#field", index=1)
+    wait_for(page, "u/1/3")
+    upper = picture(page, "truth")
+    page.select_option("#level", "2")
+    wait_for(page, "u/2/3")
+    assert len({before, upper, picture(page, "truth")}) == 3
+
+
+def test_markup_in_names_stays_text(basin, visit):
+    page = visit(write_report(basin(name=MARKUP).folder).parent)
+    assert page.inner_text("h1") == MARKUP
+    assert page.title().startswith(MARKUP)
+    assert page.text_content("#field option:nth-child(2)") == f"u: {MARKUP} u"
+    assert f"RMS ({MARKUP[:25]}" in page.text_content("#errors")
+    page.select_option("#field", index=1)
+    wait_for(page, "u/1/6")
+    assert page.locator("img, b:has(b), code b").count() == 0
+    assert page.locator("script").count() == 2
+
+
+def test_a_narrow_window_needs_no_sideways_scrolling(basin, visit):
+    page = visit(write_report(basin(name="long" * 30).folder).parent, width=360)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        (["output.fields=[]"], []),
+        (["output.fields=['h_free', 'heat_spread']", "output.every=4"], ["spread"]),
+        (["output.fields=['heat']", "model.rows=1"], ["lines", "analysis", "spread"]),
+    ],
+    ids=["no fields", "one frame of a subset", "one row"],
+)
+def test_the_page_shows_what_was_stored(report_of, toy_model, changes, expected):
+    page = report_of(toy_model, *changes)
+    assert panels(page) == expected
+    assert page.locator("#errors figure").count() == 3
+
+
+def test_real_observations_are_judged_by_the_withheld_set(report_of):
+    results.write_tec_table("given.csv")
+    results.write_tec_table("kept.csv", count=40)
+    sets = "observations={a={files=['given.csv'], quantity='tec'}, "
+    sets += "b={files=['kept.csv'], quantity='tec', assimilate=false}}"
+    page = report_of("tec", sets, "ensemble.members=6", "burn_in=0")
+    rmse = results.summary("out")["observations"]["b"]["rmse"]
+    told = f"withheld observations of the set b by {rmse['analysis']:#.3g}\xa0TECU"
+    assert told in page.inner_text("#verdict")
+    assert panels(page) == ["free", "forecast", "analysis", "increment", "prior", "spread"]
+    assert page.inner_text("#when") == "2020-06-01 02:30 UTC · cycle 3 of 3"
+
+
+@pytest.mark.parametrize(
+    ("lon", "options", "headline", "warned"),
+    [
+        (3, [], "These results cannot show whether assimilation helped.", []),
+        (3, ["--verify", "kept.csv"], "Assimilation helped: it cut the error by 50\xa0%.", []),
+        (99, [], "Nothing was assimilated.", ["Many rejections in the set assimilated"]),
+    ],
+    ids=["no evidence", "verified", "no usable row"],
+)
+def test_a_single_analysis(pdaf, visit, lon, options, headline, warned):
+    # Uniform members of variance 1, and one observation of variance 1: the gain is a half.
+    members = np.array([-1.0, 0, 1])[:, None, None] * np.ones((5, 8))
+    results.write_members("in.nc", members, np.arange(8), np.arange(5))
+    results.write_table("obs.csv", "lon,lat,value,error_std", [(lon, 2, 1.5, 1)])
+    results.write_table("kept.csv", "lon,lat,value", [(6, 1, 1.5)])
+    given = ["--variable", "sst", "--obs", "obs.csv", "--method", "etkf", *options]
+    assert "The report is" in pdaf("analyse", "in.nc", *given, "--out", "out").out
+    page = visit("out")
+    assert (page.inner_text("#skill"), alarms(page)) == (headline, warned)
+    assert panels(page) == ["forecast", "analysis", "increment", "prior", "spread"]
+    assert page.is_hidden("#slider")
+
+
+def test_a_study_counts_its_claims_and_gives_the_diagnoses(pdaf, visit, monkeypatch):
+    cases = [Case("lorenz63", ("cycles=2",))]
+    good = {"measured": 2.1, "holds": True, "by_seed": [2.0, 2.2]}
+    bad = {"measured": 3.0, "holds": False, "diagnosis": "It is <i>too</i> large."}
+    claims = [Claim("first", 2.0, cases, lambda _: good), Claim(MARKUP, 2.0, cases, lambda _: bad)]
+    monkeypatch.setitem(STUDIES, "small", lambda quick: claims)
+    assert "The report is out/report.html" in pdaf("study", "small", "--out", "out").out
+    assert list(Path("out").rglob("*.html")) == [Path("out/report.html")]
+    page = visit("out")
+    assert page.inner_text("#skill") == "1 of the 2 claims holds."
+    assert page.locator("tbody tr").last.locator("td").all_text_contents() == [
+        "2", MARKUP + bad["diagnosis"], "2", "3.00", "+50\xa0%", "does not hold",
+    ]  # fmt: skip
+    assert f"2. {MARKUP}" in page.text_content("#figures svg")
+    assert "one seed" in page.inner_text("#figures")
+
+    wordy = {"claim": "order", "published": "a < b", "measured": None, "holds": True}
+    Path("out/study.json").write_text(json.dumps([wordy]))
+    pdaf("report", "out")
+    assert visit("out").inner_text("#skill") == "The claim holds."

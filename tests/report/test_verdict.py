@@ -1,0 +1,131 @@
+"""The rules, on made-up scores whose answers can be worked out by hand."""
+
+import re
+
+import numpy as np
+import pytest
+
+from pdaf_drivers import schema
+from pdaf_py.filters import METHODS
+from pdaf_py.observations.sets import Fate
+from pdaf_py.output.report import alarms, words
+from pdaf_py.output.report.alarms import Setup, Track
+from pdaf_py.output.report.verdict import Score, honesty, skill
+
+LETKF = Setup("letkf", capped=True)
+
+
+def judged(*scores, cycles=10, diverged=False):
+    finding = skill(scores, True, cycles, diverged)
+    return finding.tone, finding.headline.replace(words.NBSP, " ")
+
+
+@pytest.mark.parametrize(
+    ("analysis", "tone", "headline"),
+    [
+        (1.0, "good", "Assimilation helped: it cut the error by 75 %"),
+        (0.001, "good", "Assimilation helped: it cut the error by >99 %"),
+        (3.2, "fair", "Assimilation helped: it cut the error by 20 %"),
+        (3.9, "fair", "Assimilation made no clear difference"),
+        (4.1, "fair", "Assimilation made no clear difference"),
+        (6.0, "bad", "Assimilation raised the error by 50 %"),
+    ],
+)
+def test_a_twin_is_judged_by_its_analysis_against_the_free_run(analysis, tone, headline):
+    fitted = Score("set", "assimilated", 9, 1, 0.1)
+    assert judged(fitted, Score("x", "truth", 4, 2, analysis)) == (tone, headline)
+
+
+def test_harm_to_an_unobserved_field_reaches_the_headline():
+    scores = Score("ssh", "truth", 4, 2, 1), Score("u", "truth", 4, 6, 6)
+    assert judged(*scores) == ("fair", "Assimilation helped ssh, but harmed u")
+
+
+def test_a_diverged_filter_is_not_said_to_help():
+    assert judged(Score("x", "truth", 5, 2, 2), diverged=True) == ("bad", "The filter diverged")
+
+
+def test_withheld_rows_outweigh_assimilated_ones_of_which_only_the_forecast_counts():
+    given, kept = Score("a", "assimilated", 10, 6, 0.1), Score("b", "withheld", 10, 12, 11)
+    assert judged(given)[1].endswith("by 40 %")
+    assert judged(given, kept)[1] == "Assimilation raised the error by 10 %"
+
+
+def test_a_single_analysis_is_judged_by_withheld_rows_or_not_at_all():
+    assert judged(Score("a", "assimilated", 10, 6, 0.1), cycles=1)[0] == "none"
+    assert judged(Score("a", "assimilated", None, 6, 0.1))[0] == "none"
+    assert judged(Score("b", "withheld", None, 5, 4), cycles=1) == (
+        "good", "Assimilation helped: it cut the error by 20 %",
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize("value", [None, 0.0])
+def test_null_and_zero_scores_give_no_verdict(value):
+    score = Score("x", "truth", value, value, value, value)
+    assert judged(score)[0] == honesty([score]).tone == "none"
+
+
+@pytest.mark.parametrize(
+    ("spread", "size"), [(1.3, "too small"), (1.5, "honest"), (2.7, "honest"), (2.9, "too large")]
+)
+def test_the_spread_is_set_against_the_forecast_error(spread, size):
+    assert honesty([Score("x", "truth", 9, 2, 1, spread)]).headline == f"The spread is {size}"
+
+
+def track(error, spread, free=5.0, error_std=0.0):
+    error = np.repeat(np.array(error, dtype=float), 10)
+    spread = np.full(len(error), spread)
+    return Track("x", error, spread, np.hypot(spread, error_std), np.full(len(error), free))
+
+
+@pytest.mark.parametrize(
+    ("case", "diverged", "collapsed"),
+    [
+        (track([3, 0.2, 0.2, 0.2], 0.2), False, False),
+        (track([0.02, 0.2, 0.2, 0.2], 0.2), False, False),
+        (track([0.2, 4, 0.2, 0.2], 0.2), False, False),
+        (track([0.2, 0.2, 0.2, 1.5], 0.2), True, True),
+        (track([4, 4, 4, 4], 1.0), True, False),
+        (track([1, 2, 8, 30], 30.0), True, False),
+        (track([4, 3, 2, 1], 0.1), False, True),
+        (track([1, 1, 1, 1], 0.05, error_std=1.0), False, False),
+        (track([0.2, 0.2, 4, np.nan], 0.2), True, True),
+        (track([np.nan], 0.2), False, False),
+    ],
+    ids=[
+        "converges", "starts on the truth", "recovers", "loses the truth", "never finds it",
+        "blows up", "overconfident", "noisy observations", "ends in a gap", "no scores",
+    ],
+)  # fmt: skip
+def test_divergence_and_collapse(case, diverged, collapsed):
+    assert (alarms.has_diverged(case), alarms.has_collapsed(case)) == (diverged, collapsed)
+
+
+@pytest.mark.parametrize(
+    ("used", "rejected", "twin", "told"),
+    [
+        (10, {"other_quantity": 900, "outside_period": 900, "duplicate": 900}, False, None),
+        (75, {"land": 25}, False, None),
+        (40, {"land": 60}, True, None),
+        (40, {"land": 60, "outside_period": 900}, False, "60 of 100 rows"),
+        (0, {"other_quantity": 7}, False, "observations.sst.quantity"),
+        (1, {"a_later_reason": 7}, False, "a_later_reason"),
+        (0, {}, False, None),
+    ],
+)
+def test_only_rejections_that_lose_wanted_rows_are_alarming(used, rejected, twin, told):
+    alarm = alarms.rejections("sst", used, rejected, twin, LETKF)
+    assert told in " ".join([alarm.text, *alarm.cures]) if told else alarm is None
+
+
+def test_the_cures_name_real_settings_and_every_fate_has_one():
+    assert set(alarms.REASONS) == {fate.name.lower() for fate in Fate if fate > Fate.VERIFIED}
+    found = [alarms.rejections("NAME", 0, {why: 1}, False, LETKF) for why in alarms.REASONS]
+    for setup in (LETKF, Setup("etkf")):
+        found += [alarms.divergence([track([1, 30], spread)], setup) for spread in (0.1, 30.0)]
+    named = set(re.findall(r"`(\w+\.[\w.]+)", " ".join(c for alarm in found for c in alarm.cures)))
+    real = {f"filter.{key}" for key in ("method", *schema.keywords(METHODS["letkf"]))}
+    real |= {f"observations.NAME.{key}" for key in schema.SetSettings.model_fields}
+    real |= {f"ensemble.{key}" for key in schema.EnsembleSettings.model_fields}
+    assert len(named) >= 8
+    assert named <= real
