@@ -12,11 +12,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import results
-from pdaf_py.output.report import budget, charts, rows, write_report
+from pdaf_py.output.report import budget, charts, gridded, rows, write_report
 from pdaf_py.output.report.budget import Extent
 from pdaf_py.output.report.colours import palette, scale_of
+from pdaf_py.output.report.frames import viewer_data
 from pdaf_py.output.report.run import read_run
 from pdaf_py.output.report.run_page import phases
+from pdaf_py.output.report.stored import opened
 
 
 def unpacked(field, level=0):
@@ -76,6 +78,18 @@ def test_thinned_frames_keep_their_cycles(pdaf, monkeypatch):
     values, step = shown(x, "truth")
     truth = results.variables("out/analysis.nc")["x_truth"]
     np.testing.assert_allclose(values, truth[cycles // 3 - 1], atol=0.51 * step)
+
+
+def test_a_long_line_is_shown_in_stretches_of_neighbouring_times(basin):
+    made = basin(shape=(1, 12), cycles=12_345, levels=1)
+    with opened(made.folder / "analysis.nc") as file:
+        timeline, field = gridded.read_timeline(file, False), gridded.read_field(file, "ssh")
+        (ssh,) = viewer_data([field], timeline, 1, {})["fields"]
+    cycles = np.reshape(ssh["cycles"], (20, 100))
+    assert (cycles[0, 0], cycles[-1, -1]) == (1, 12_345)
+    assert (np.diff(cycles) == 1).all()
+    values, step = shown(ssh, "truth")
+    np.testing.assert_allclose(values, made.wave[cycles.ravel() - 1, 0], atol=0.51 * step)
 
 
 @pytest.mark.parametrize("noise", [True, False])

@@ -147,7 +147,7 @@ def test_real_observations_are_judged_by_the_withheld_set(report_of):
     sets += "b={files=['kept.csv'], quantity='tec', assimilate=false}}"
     page = report_of("tec", sets, "ensemble.members=6", "burn_in=0")
     rmse = results.summary("out")["observations"]["b"]["rmse"]
-    told = f"withheld observations of the set b by {rmse['analysis']:#.3g}\xa0TECU"
+    told = f"withheld set “b” by {rmse['analysis']:#.3g}\xa0TECU"
     assert told in page.inner_text("#verdict")
     assert panels(page) == ["free", "forecast", "analysis", "increment", "prior", "spread"]
     assert page.inner_text("#when") == "2020-06-01 02:30 UTC · cycle 3 of 3"
@@ -158,7 +158,7 @@ def test_real_observations_are_judged_by_the_withheld_set(report_of):
     [
         (3, [], "These results cannot show whether assimilation helped.", []),
         (3, ["--verify", "kept.csv"], "Assimilation helped: it cut the error by 50\xa0%.", []),
-        (99, [], "Nothing was assimilated.", ["Many rejections in the set assimilated"]),
+        (99, [], "Nothing was assimilated.", ["Many rejections in the set “assimilated”"]),
     ],
     ids=["no evidence", "verified", "no usable row"],
 )

@@ -29,6 +29,7 @@ def judged(*scores, cycles=10, diverged=False):
         (3.9, "fair", "Assimilation made no clear difference"),
         (4.1, "fair", "Assimilation made no clear difference"),
         (6.0, "bad", "Assimilation raised the error by 50 %"),
+        (50.0, "bad", "Assimilation multiplied the error by 12.5"),
     ],
 )
 def test_a_twin_is_judged_by_its_analysis_against_the_free_run(analysis, tone, headline):

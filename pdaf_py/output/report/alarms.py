@@ -161,7 +161,7 @@ def rejections(
         for key, option in _OPTIONS.items():
             cures = [cure.replace(key, option) for cure in cures]
     return Alarm(
-        f"Many rejections in the set {name}",
+        f"Many rejections in the set “{name}”",
         f"{total:,} of {total + used:,} rows ({percent(total / (total + used))}) could not be "
         f"used: {'; '.join(f'{lost[why]:,} {reason_words(why)}' for why in reasons)}.",
         [cure.replace("{}", name) for cure in cures],

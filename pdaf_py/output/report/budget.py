@@ -13,6 +13,9 @@ PACKING = 2.5
 
 MOST_FIELDS, MOST_CHARTS, MOST_SETS, MOST_LINES = 32, 24, 8, 200
 
+STRETCH = 100
+"""The frames that a diagram of space against time shows at once."""
+
 _MOST_FRAMES = {1: 2000, 2: 120}  # by the number of horizontal axes
 _MOST_CELLS, _LONGEST_SIDE = 60_000, 720
 
@@ -73,3 +76,15 @@ def fitted(whole: Extent, allowance: float) -> Extent:
 def evenly(count: int, among: int) -> np.ndarray:
     """`count` indices below `among`, with the last and, if there is room, the first."""
     return np.linspace(among - 1, 0, count).round().astype(int)[::-1]
+
+
+def in_stretches(count: int, among: int) -> np.ndarray:
+    """At most `count` indices, in evenly spread runs of `STRETCH` neighbours.
+
+    A diagram of space against time is mere noise if its rows are far apart in time.
+    """
+    if count == among or count < 2 * STRETCH:
+        return evenly(count, among)
+    starts = STRETCH * evenly(count // STRETCH, among // STRETCH)
+    starts[1:] += among % STRETCH
+    return (starts[:, None] + np.arange(STRETCH)).ravel()

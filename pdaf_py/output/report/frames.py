@@ -58,6 +58,7 @@ def viewer_data(
         "palettes": {name: palette(name) for name in sorted({s["colours"] for s in scales})},
         "time": {"unit": timeline.unit, "dated": timeline.dated, "label": timeline.label},
         "cycles": len(timeline.values),
+        "stretch": budget.STRETCH,
     }
 
 
@@ -76,10 +77,10 @@ def _field(
         tuple(len(axis.values) for axis in field.axes),
     )
     plan = budget.fitted(whole, room * budget.PACKING / len(panels))
-    frames = evenly(plan.frames, whole.frames)
     # A single row or column is drawn as a line.
     axes = [axis for axis in field.axes if len(axis.values) > 1] or field.axes[-1:]
-    marks = None
+    chosen = evenly if len(axes) == 2 else budget.in_stretches
+    frames, marks = chosen(plan.frames, whole.frames), None
     if places is not None and len(axes) == 2:
         marks = _marks(places, (frames + 1) * every, axes, plan.step)
 
@@ -94,7 +95,7 @@ def _field(
         size = sum(map(len, packed))
         if size <= room or len(kept) == 1:
             break
-        kept = evenly(max(1, int(0.97 * len(kept) * room / size)), len(frames))
+        kept = chosen(max(1, int(0.97 * len(kept) * room / size)), len(frames))
     for entry, data in zip(levels, packed, strict=True):
         entry["packed"] = base64.b64encode(data).decode()
 
@@ -142,10 +143,13 @@ def _read(variable: netCDF4.Variable, frames: np.ndarray, where: tuple[Any, ...]
     """(frames, cells). Small frames are read many at a time, with those between them."""
     parts = [variable[(frames[0], *where)].reshape(1, -1)]
     cells, done = parts[0].size, 1
-    together = len(frames) > 1 and np.diff(frames).max() * cells <= _GAP_VALUES
+    breaks = np.append(np.flatnonzero(np.diff(frames) * cells > _GAP_VALUES) + 1, len(frames))
     while done < len(frames):
         first = frames[done]
-        stop = int(np.searchsorted(frames, first + _SLAB_VALUES // cells)) if together else done + 1
+        stop = min(
+            int(np.searchsorted(frames, first + _SLAB_VALUES // cells, side="right")),
+            breaks[np.searchsorted(breaks, done, side="right")],
+        )
         slab = variable[(slice(first, frames[stop - 1] + 1), *where)]
         parts.append(slab.reshape(-1, cells)[frames[done:stop] - first])
         done = stop

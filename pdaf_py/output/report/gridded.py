@@ -54,7 +54,8 @@ def read_timeline(file: netCDF4.Dataset, dated: bool) -> Timeline:
     if "time" not in scores.variables:
         return Timeline(np.arange(1.0, len(scores.dimensions["cycle"]) + 1), "")
     seconds = scores["time"][:]
-    if dated:
+    # Dates would all read alike over a few minutes.
+    if dated and not 0 < seconds[-1] - seconds[0] < 600:
         start = np.datetime64(_text(scores["time"], "units").split("since ")[1], "ms")
         return Timeline(start.astype(float) + np.round(1e3 * seconds), "ms", dated=True)
     # A model without units of its own, such as Lorenz's, steps in fractions of a second.

@@ -124,7 +124,7 @@ def _histories(run: Run) -> Iterator[Chart | None]:
         units = unit_label(run.set_units(name), listed(list(run.rows.sets[name].quantities)))
         lines = {key: series[score] for score, key in _ERRORS.items() if score in series}
         role = "assimilated" if run.summary.observations[name].assimilated else "withheld"
-        title = f"Misfit to the {role} set {name}"
+        title = f"Misfit to the {role} set “{name}”"
         lines[_EXPECTED] = run.expected(name)
         return charts.over_time(title, f"RMS misfit ({units})", lines, *when)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from pdaf_py.output.report.words import amount, listed, percent
+from pdaf_py.output.report.words import amount, listed, number, percent
 
 CLEAR = 0.05
 """A smaller change of the error, as a share of it, counts as none."""
@@ -92,6 +92,10 @@ def skill(scores: Sequence[Score], assimilated: bool, cycles: int, diverged: boo
         text += f" It {'also ' * (gain <= -CLEAR)}rose for {listed(worse)}."
     if diverged:
         return Finding("bad", "The filter diverged", text, lead)
+    if gain <= -1:
+        return Finding(
+            "bad", f"Assimilation multiplied the error by {number(1 - gain)}", text, lead
+        )
     if gain <= -CLEAR:
         return Finding("bad", f"Assimilation raised the error by {percent(-gain)}", text, lead)
     if gain < CLEAR:
@@ -124,7 +128,7 @@ def honesty(scores: Sequence[Score]) -> Finding:
     else:
         text = (
             f"Spread and observation errors together lead one to expect misses of {expected} in "
-            f"the set {lead.name}. The forecast misses by {found}."
+            f"the set “{lead.name}”. The forecast misses by {found}."
         )
     size = spread_size(lead.ratio or 0)
     for other in ("too small", "too large"):
@@ -151,7 +155,7 @@ def _comparison(score: Score) -> str:
     other = "the forecast" if score.free is None else "the free run"
     subject = {
         "truth": f"The analysis of {score.name} misses the truth",
-        "withheld": f"The analysis misses the withheld observations of the set {score.name}",
-        "assimilated": f"The forecast misses the next observations of the set {score.name}",
+        "withheld": f"The analysis misses the withheld set “{score.name}”",
+        "assimilated": f"The forecast misses the next observations of the set “{score.name}”",
     }[score.against]
     return f"{subject} by {after} (RMS). Without assimilation, {other} misses by {before}."

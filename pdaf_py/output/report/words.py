@@ -53,7 +53,9 @@ def clipped(text: str, most: int = 2000) -> str:
 
 
 def change(share: float) -> str:
-    """A signed percentage."""
+    """A signed percentage or, from a doubling on, a factor."""
+    if share >= 1:
+        return f"\N{MULTIPLICATION SIGN}{NBSP}{number(1 + share)}"
     if abs(share) < 0.005:
         return percent(0)
     return f"{MINUS if share < 0 else '+'}{100 * abs(share):,.{int(-1 < share < -0.99)}f}{NBSP}%"

@@ -3,7 +3,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const part = (id) => document.getElementById(id);
 const slider = part("slider");
-const PAGE = 100; // frames that a time-space diagram shows at once
+const PAGE = data.stretch; // frames that a time-space diagram shows at once
 const TRACES = 4; // a line of so few cells is shown cell by cell over time
 const LINES = {
   free: ["free", 1.3], forecast: ["forecast", 1.5], analysis: ["analysis", 2.4], truth: ["ink", 1.2],
