@@ -52,9 +52,9 @@ def test_maps_hold_the_stored_values_with_the_observed_field_first(basin):
         np.testing.assert_allclose(values, expected, atol=2 * step)
     truth, free, analysis = ssh["levels"][0]["scales"][:3]
     assert truth == free == analysis
-    assert np.argwhere(unpacked(ssh)[3, -1].reshape(18, 14)).tolist() == [
-        [16, i] for i in range(10)
-    ]
+    marks, centred = np.zeros((18, 14)), 1 + 5 * 11 + 5
+    marks[16, :10] = centred
+    assert unpacked(ssh)[3, -1].tolist() == marks.ravel().tolist()
 
 
 def test_a_staggered_plane_is_labelled_in_degrees_and_keeps_its_shape(basin):
@@ -154,9 +154,15 @@ def test_colours_fit_the_units_and_the_signs(values, units, expected):
     assert (scale.low, scale.high, scale.colours) == expected
 
 
+def test_one_large_increment_does_not_wash_out_the_others():
+    increments = np.outer([50, 2, 2, 2, 2, 2], [-1, 0, 1])
+    scale = scale_of("difference", [increments], "m", tail=0.002, typical=True)
+    assert (scale.low, scale.high, scale.below, scale.above) == (-2, 2, True, True)
+
+
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize(
-    "name", ["balance", "curl", "deep", "dense", "haline", "matter", "speed", "thermal"]
+    "name", ["balance", "curl", "deep", "haline", "matter", "speed", "tempo", "thermal"]
 )
 def test_palettes_are_those_of_cmocean(name):
     from cmocean import cm

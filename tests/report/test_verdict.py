@@ -15,8 +15,8 @@ from pdaf_py.output.report.verdict import Score, honesty, skill
 LETKF = Setup("letkf", capped=True)
 
 
-def judged(*scores, cycles=10, diverged=False):
-    finding = skill(scores, True, cycles, diverged)
+def judged(*scores, cycles=10, lost=()):
+    finding = skill(scores, True, cycles, lost)
     return finding.tone, finding.headline.replace(words.NBSP, " ")
 
 
@@ -43,7 +43,7 @@ def test_harm_to_an_unobserved_field_reaches_the_headline():
 
 
 def test_a_diverged_filter_is_not_said_to_help():
-    assert judged(Score("x", "truth", 5, 2, 2), diverged=True) == ("bad", "The filter diverged")
+    assert judged(Score("x", "truth", 5, 2, 2), lost=["x"]) == ("bad", "The filter diverged")
 
 
 def test_withheld_rows_outweigh_assimilated_ones_of_which_only_the_forecast_counts():
@@ -100,6 +100,11 @@ def track(error, spread, free=5.0, error_std=0.0):
 )  # fmt: skip
 def test_divergence_and_collapse(case, diverged, collapsed):
     assert (alarms.has_diverged(case), alarms.has_collapsed(case)) == (diverged, collapsed)
+
+
+def test_a_filter_that_was_still_settling_is_not_told_to_inflate():
+    assert "`burn_in`" in alarms.retuning(0.3, track([4, 2, 1, 0.5], 0.5), LETKF)
+    assert "larger `filter.inflation`" in alarms.retuning(0.5, track([1], 0.5), LETKF)
 
 
 @pytest.mark.parametrize(

@@ -130,10 +130,19 @@ def collapse(tracks: Sequence[Track], setup: Setup) -> Alarm | None:
     )
 
 
-def retuning(size: str, setup: Setup) -> str:
-    """For a spread that is "too small" or "too large", though it has not collapsed."""
+def retuning(ratio: float, track: Track, setup: Setup) -> str:
+    """What to do about a `ratio` of expected to found error that is not honest over the run."""
+    error = track.late(track.error)
+    if len(track.scored) >= FEWEST_CYCLES and error > 0:
+        late = track.late(track.expected) / error
+        # As a factor, it is at most half as far from 1.
+        if min(ratio, 1 / (ratio or 1)) ** 0.5 < min(late, 1 / (late or 1)):
+            return (
+                f"For {track.name}, the ratio comes to {late:.2f} in the last quarter, so the "
+                "filter may still be settling: raise `cycles` and `burn_in`."
+            )
     key = "filter.inflation" if setup.cycling else "--inflation"
-    return f"Try a {'larger' if size == 'too small' else 'smaller'} `{key}`."
+    return f"Try a {'larger' if ratio < 1 else 'smaller'} `{key}`."
 
 
 def harmless(reason: str, twin: bool) -> bool:

@@ -65,7 +65,7 @@ class Chart:
 
 
 @contextmanager
-def drawing(chart: Chart, height: float = 2.5, left: float = 0.125) -> Iterator[Axes]:
+def drawing(chart: Chart, height: float = 2.5, left: float = 0.135) -> Iterator[Axes]:
     """Axes in the page's style, whatever the user's matplotlibrc. They end up in `chart.svg`."""
     style: Any = {k: v for k, v in mpl.rcParamsDefault.items() if k != "backend"} | _STYLE
     with mpl.rc_context(style), warnings.catch_warnings():
@@ -209,4 +209,4 @@ def _finish(axes: Axes, along: str, up: str) -> None:
     axes.set(xlabel=along, ylabel=up)
     # Placing the labels by hand saves measuring every tick.
     axes.xaxis.set_label_coords(0.5, -0.26 / (axes.bbox.height / axes.figure.dpi))
-    axes.yaxis.set_label_coords(-0.108, 0.5)
+    axes.yaxis.set_label_coords(-0.11, 0.5)

@@ -34,10 +34,14 @@ class Scale:
         return np.where(np.isnan(values), MISSING, codes).astype(np.uint8)
 
 
-def scale_of(role: str, arrays: list[np.ndarray], units: str, tail: float) -> Scale:
+def scale_of(
+    role: str, arrays: list[np.ndarray], units: str, tail: float, typical: bool = False
+) -> Scale:
     """One scale for all of `arrays`, whose role is "state", "difference" or "spread".
 
     The share `tail` of the values may lie beyond each end, so that a few do not wash out the rest.
+    A `typical` scale fits the usual frame of (frames, cells) arrays, since the increments of the
+    first few cycles can be ten times those of all the others.
     """
     values = np.concatenate([array[np.isfinite(array)] for array in arrays])
     if not len(values):
@@ -46,13 +50,15 @@ def scale_of(role: str, arrays: list[np.ndarray], units: str, tail: float) -> Sc
     if len(values) > _SAMPLE:
         values = values[np.random.default_rng(0).integers(len(values), size=_SAMPLE)]
     low, high = np.quantile(values, [tail, 1 - tail]).tolist() if tail else (least, most)
+    if typical and (usual := _usual_reach(arrays, tail)):
+        low, high = -usual, usual
     if low == high:
         low, high = least, most
     reach, units = max(-low, high) or 1.0, units.strip().lower()
     if role == "difference":
         low, high, colours = -reach, reach, "curl"
     elif role == "spread":
-        low, high, colours = 0.0, reach, "dense"
+        low, high, colours = 0.0, reach, "tempo"
     elif named := _named(_BY_UNITS, units):
         colours = named
     elif min(-low, high) > 0.15 * reach:
@@ -70,6 +76,13 @@ def palette(name: str) -> list[int]:
     table = np.loadtxt(str(distribution("cmocean").locate_file(f"cmocean/rgb/{name}-rgb.txt")))
     chosen = np.linspace(0, len(table) - 1, MISSING).round().astype(int)
     return np.rint(255 * table[chosen]).astype(int).ravel().tolist()
+
+
+def _usual_reach(arrays: list[np.ndarray], tail: float) -> float:
+    """What the sizes in two of three frames stay within, but for their `tail`."""
+    frames = (np.abs(frame[np.isfinite(frame)]) for frame in np.hstack(arrays))
+    reaches = [np.quantile(sizes, 1 - tail) for sizes in frames if sizes.any()]
+    return float(np.quantile(reaches, 2 / 3)) if reaches else 0.0
 
 
 def _named(table: dict[str, tuple[str, ...]], units: str) -> str | None:

@@ -17,7 +17,8 @@ from pdaf_py.output.report.words import clipped, listed, unit_label
 
 _SLAB_VALUES, _GAP_VALUES = 2**21, 2**14
 _LEAD_SHARE = 0.35
-_TAILS = {"state": 0.001, "difference": 0.004, "spread": 0.01}
+_SUBCELLS = 11  # places for a mark along each axis of a cell; twice their square fits a byte
+_TAILS = {"state": 0.001, "difference": 0.002, "spread": 0.004}
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def viewer_data(
         "palettes": {name: palette(name) for name in sorted({s["colours"] for s in scales})},
         "time": {"unit": timeline.unit, "dated": timeline.dated, "label": timeline.label},
         "cycles": len(timeline.values),
+        "subcells": _SUBCELLS,
         "stretch": budget.STRETCH,
     }
 
@@ -86,7 +88,7 @@ def _field(
 
     levels, cubes = [], []
     for level in whole.levels - 1 - evenly(plan.levels, whole.levels)[::-1]:
-        scales, codes = _level(field, panels, frames, level, plan.step, exact=len(axes) == 1)
+        scales, codes = _level(field, panels, frames, level, plan.step, line=len(axes) == 1)
         levels.append({"label": _level_label(field.levels, level), "scales": scales})
         cubes.append(np.stack(codes if marks is None else [*codes, marks], axis=1))
     kept = np.arange(len(frames))
@@ -117,9 +119,9 @@ def _field(
 
 
 def _level(
-    field: StoredField, panels: list[Panel], frames: np.ndarray, level: int, step: int, exact: bool
+    field: StoredField, panels: list[Panel], frames: np.ndarray, level: int, step: int, line: bool
 ) -> tuple[list[dict[str, Any]], list[np.ndarray]]:
-    """Each panel's scale and (frames, cells) codes. An `exact` scale takes in every value."""
+    """Each panel's scale and (frames, cells) codes. A `line` is drawn in full, unclipped."""
     where = (*([] if field.levels is None else [level]), *[slice(0, None, step)] * len(field.axes))
     kinds = {kind for panel in panels for kind in panel.kinds}
     read = {kind: _read(field.variables[kind], frames, where) for kind in kinds}
@@ -133,8 +135,9 @@ def _level(
     scales: dict[Panel, Scale] = {}
     for group in groups.values():
         role = group[0].role
-        tail = 0 if exact and role != "difference" else _TAILS[role]
-        scale = scale_of(role, [values[panel] for panel in group], field.units, tail)
+        tail = 0 if line and role != "difference" else _TAILS[role]
+        typical = role != "state" and not line
+        scale = scale_of(role, [values[panel] for panel in group], field.units, tail, typical)
         scales |= dict.fromkeys(group, scale)
     return [asdict(scales[p]) for p in panels], [scales[p].coded(values[p]) for p in panels]
 
@@ -162,19 +165,25 @@ def _packed(codes: np.ndarray) -> bytes:
 
 
 def _marks(places: np.ndarray, cycles: np.ndarray, axes: list[Coordinate], step: int) -> np.ndarray:
-    """(frames, cells): 1 where a row was assimilated, 2 where one was only withheld."""
+    """(frames, cells): 0, or 1 + the digits (withheld, y, x) of one row's place within the cell."""
     places = places[np.isin(places[:, 0], cycles)]
-    index = [np.searchsorted(cycles, places[:, 0])]
+    index, codes = [np.searchsorted(cycles, places[:, 0])], places[:, 3]
+    shape = [len(cycles)]
     for axis, at in zip(axes, (places[:, 2], places[:, 1]), strict=True):
         values = axis.values[::step]
         if axis.units == "degrees_east":
             west = (values.min() + values.max()) / 2 - 180
             at = west + (at - west) % 360
         order = np.argsort(values)
-        index.append(order[np.searchsorted((values[order][1:] + values[order][:-1]) / 2, at)])
-    marks = np.zeros((len(cycles), *(len(axis.values[::step]) for axis in axes)), dtype=np.uint8)
-    for code in (2, 1):
-        marks[tuple(part[places[:, 3] == code - 1] for part in index)] = code
+        parts = _SUBCELLS * (np.interp(at, values[order], order) + 0.5)
+        cell, within = np.divmod(parts.astype(int), _SUBCELLS)
+        codes = _SUBCELLS * codes + within
+        index.append(cell)
+        shape.append(len(values))
+    marks = np.zeros(shape, dtype=np.uint8)
+    for withheld in (1, 0):
+        own = places[:, 3] == withheld
+        marks[tuple(part[own] for part in index)] = 1 + codes[own]
     return marks.reshape(len(cycles), -1)
 
 

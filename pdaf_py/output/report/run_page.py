@@ -42,14 +42,14 @@ def run_page(folder: Path) -> str:
     run = read_run(folder)
     summary, scores = run.summary, run.scores()
     tracks = run.tracks() if run.assimilated else []
-    lost = bool(tracks) and alarms.has_diverged(tracks[0])
+    lost = [track.name for track in tracks if alarms.has_diverged(track)]
     skill = verdict.skill(scores, run.assimilated, summary.cycles, lost)
     if run.assimilated and skill.score is None:
         how = "`observations.NAME.assimilate = false`" if run.setup.cycling else "`--verify FILE`"
         skill = replace(skill, text=f"{skill.text} Withhold some with {how}.")
     honesty, sets = verdict.honesty(scores), list(summary.observations)
-    if run.assimilated and honesty.score and honesty.tone != "good":
-        cure = alarms.retuning(verdict.spread_size(honesty.score.ratio or 0), run.setup)
+    if honesty.score and honesty.tone != "good" and (track := _track(tracks, honesty.score)):
+        cure = alarms.retuning(honesty.score.ratio or 0, track, run.setup)
         honesty = replace(honesty, text=f"{honesty.text} {cure}")
     return render(
         "run.html",
@@ -80,6 +80,10 @@ def phases(seconds: Mapping[str, float]) -> list[tuple[str, float, float]]:
         (_PHASES.get(name, name.replace("_", " ")), spent, spent / total if total else 0.0)
         for name, spent in ordered
     ]
+
+
+def _track(tracks: list[alarms.Track], score: verdict.Score) -> alarms.Track | None:
+    return next((track for track in tracks if track.name == score.name), None)
 
 
 def _facts(run: Run) -> list[str]:
@@ -129,9 +133,11 @@ def _histories(run: Run) -> Iterator[Chart | None]:
         return charts.over_time(title, f"RMS misfit ({units})", lines, *when)
 
     sets = sorted(run.sets, key=lambda name: bool(run.summary.observations[name].assimilated))
-    groups = [map(of_field, run.fields), map(of_set, sets)]
-    for group in groups if run.twin else groups[::-1]:
-        yield from group
+    fields = list(run.fields)
+    if run.twin:
+        yield of_field(fields.pop(0))
+    yield from map(of_set, sets[: budget.MOST_SETS])
+    yield from map(of_field, fields)
 
 
 def _innovations(run: Run, name: str) -> dict[str, Any]:

@@ -62,8 +62,11 @@ class Finding:
     score: Score | None = None  # the one that it rests on
 
 
-def skill(scores: Sequence[Score], assimilated: bool, cycles: int, diverged: bool) -> Finding:
-    """Judge by the truth, else by withheld rows, else by forecasts. The first score leads."""
+def skill(scores: Sequence[Score], assimilated: bool, cycles: int, lost: Sequence[str]) -> Finding:
+    """Judge by the truth, else by withheld rows, else by forecasts. The first score leads.
+
+    `lost` names the scores in which the filter diverged.
+    """
     if not assimilated:
         return Finding(
             "none",
@@ -90,7 +93,7 @@ def skill(scores: Sequence[Score], assimilated: bool, cycles: int, diverged: boo
         text += f" The error {'also ' * (gain >= CLEAR)}fell for {listed(better)}."
     if worse:
         text += f" It {'also ' * (gain <= -CLEAR)}rose for {listed(worse)}."
-    if diverged:
+    if lead.name in lost:
         return Finding("bad", "The filter diverged", text, lead)
     if gain <= -1:
         return Finding(

@@ -74,18 +74,22 @@ function drawColourBar(box, scale, palette, units) {
   pen.fillText(units, left + width + point + 6, top + thick / 2, unitsWidth);
 }
 
-function drawMarks(box, x, y, marks) {
+// A mark is 1 + the digits (withheld, y, x) of a place within its cell, to the base `parts`.
+function drawMarks(box, x, y, marks, parts) {
   const { pen } = box, count = marks.reduce((sum, mark) => sum + (mark > 0), 0);
   const radius = Math.max(0.6, Math.min(2.2, 0.1 * Math.sqrt((box.width * box.height) / count)));
-  pen.fillStyle = pen.strokeStyle = "#1c2530b0";
+  pen.fillStyle = pen.strokeStyle = "#1c253090";
   pen.lineWidth = 0.7;
   marks.forEach((mark, cell) => {
     if (!mark) return;
-    const i = cell % x.values.length, j = Math.floor(cell / x.values.length);
+    const within = (digits) => ((Math.floor(digits) % parts) + 0.5) / parts - 0.5;
+    const i = (cell % x.values.length) + within(mark - 1);
+    const j = Math.floor(cell / x.values.length) + within((mark - 1) / parts);
+    const withheld = mark > parts ** 2, size = radius * (withheld ? 1.6 : 1);
     pen.beginPath();
-    pen.arc(box.across(x.values[i]), box.up(y.values[j]), radius * (mark === 1 ? 1 : 1.4), 0, 7);
-    if (mark === 1) pen.fill();
-    else pen.stroke();
+    pen.arc(box.across(valueAt(x.values, i)), box.up(valueAt(y.values, j)), size, 0, 7);
+    if (withheld) pen.stroke();
+    else pen.fill();
   });
 }
 

@@ -71,7 +71,9 @@ function mapPainter({ title, key }, panel) {
     const shape = y ? { height: 520, aspect: field.aspect } : { height: field.times.length > 1 ? 190 : 30 };
     const box = drawMap(canvas, x, up, row, ...colours, shape);
     shown = { box, up, row };
-    if (marked && part("marks").checked) drawMarks(box, x, y, codesOf(keys.length, index));
+    if (marked && part("marks").checked) {
+      drawMarks(box, x, y, codesOf(keys.length, index), data.subcells);
+    }
     if (!y && field.times.length > 1) {
       box.pen.fillStyle = colour("ink");
       box.pen.fillRect(box.left, box.up(field.times[index]) - 0.75, box.width + 6, 1.5);
@@ -200,7 +202,7 @@ async function show() {
   // The slider would jump about if the text beside it changed its width.
   part("when").style.minWidth = `${0.92 * whenText(last).length + 1}ch`;
   if (first && field.marked) {
-    part("marks").checked = codesOf(field.panels.length, last).filter(Boolean).length < cells / 8;
+    part("marks").checked = codesOf(field.panels.length, last).filter(Boolean).length < cells / 2.5;
   }
   part("lines").replaceChildren();
   part("panels").replaceChildren();
