@@ -80,9 +80,11 @@ def palette(name: str) -> list[int]:
 
 def _usual_reach(arrays: list[np.ndarray], tail: float) -> float:
     """What the sizes in two of three frames stay within, but for their `tail`."""
-    frames = (np.abs(frame[np.isfinite(frame)]) for frame in np.hstack(arrays))
-    reaches = [np.quantile(sizes, 1 - tail) for sizes in frames if sizes.any()]
-    return float(np.quantile(reaches, 2 / 3)) if reaches else 0.0
+    sizes = np.sort(np.abs(np.hstack(arrays)))  # NaN and infinity go last
+    places = np.ceil((1 - tail) * (np.isfinite(sizes).sum(axis=1) - 1)).astype(int)
+    reaches = sizes[np.arange(len(sizes)), places]
+    reaches = reaches[np.isfinite(reaches) & (reaches > 0)]
+    return float(np.quantile(reaches, 2 / 3)) if len(reaches) else 0.0
 
 
 def _named(table: dict[str, tuple[str, ...]], units: str) -> str | None:

@@ -16,7 +16,7 @@ from pdaf_py.output.report.gridded import Coordinate, StoredField, Timeline
 from pdaf_py.output.report.words import clipped, listed, unit_label
 
 _SLAB_VALUES, _GAP_VALUES = 2**21, 2**14
-_LEAD_SHARE = 0.35
+_LEAD_SHARE = 0.5
 _SUBCELLS = 11  # places for a mark along each axis of a cell; twice their square fits a byte
 _TAILS = {"state": 0.001, "difference": 0.002, "spread": 0.004}
 
