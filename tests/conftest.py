@@ -45,6 +45,12 @@ def _own_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def no_reports(monkeypatch):
+    """A report takes longer than most tests' runs. The tests in `report` override this."""
+    monkeypatch.setattr("pdaf_drivers.record.write_report", lambda folder: "left out")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files."""
