@@ -58,6 +58,7 @@ def measure(
         command = [sys.executable, "-m", "pdaf_drivers", "run", "tec", "--out", str(out)]
         for setting in (
             f"seed={seed}",
+            "output.report=false",
             f"burn_in={BURN_IN}",
             f"observations.tec.files={json.dumps([str(quarter)])}",
             f"observations.withheld.files={json.dumps([str(rest)])}",

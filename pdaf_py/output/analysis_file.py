@@ -79,10 +79,13 @@ class AnalysisFile:
         if self._file is not None:
             scores = self._file.createGroup("scores")
             self._define_time(scores, "cycle", self._schedule.seconds())
+            units = {f"fields/{f.name}": f.units for f in self._domain.packing.fields.values()}
             for path, named in series.items():
                 group = scores.createGroup(path)
                 for name, values in named.items():
-                    group.createVariable(name, "f8", ("cycle",), fill_value=np.nan)[:] = values
+                    variable = group.createVariable(name, "f8", ("cycle",), fill_value=np.nan)
+                    netcdf.describe(variable, units=units.get(path, ""))
+                    variable[:] = values
 
     def close(self) -> None:
         if self._file is not None:

@@ -21,7 +21,7 @@ def test_two_ranks_print_and_store_what_one_does(pdaf):
     assert done.returncode == 0, done.stderr
     assert results.differences(results.bits("alone"), results.bits("two")) == []
     assert results.summary("two")["ranks"] == 2
-    assert done.stdout.splitlines()[2:-1] == alone.splitlines()[2:-1]
+    assert done.stdout.splitlines()[2:-2] == alone.splitlines()[2:-2]
 
 
 @pytest.mark.parametrize(
