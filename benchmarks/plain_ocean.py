@@ -69,7 +69,8 @@ class PlainOcean:
         speed = 0.5 * (np.abs(u[C] + u[N]) + np.abs(v[C] + v[E]))
         peak = self.offshore * (4 * curl[C] - curl[E] - curl[W] - curl[N] - curl[S])
         shear = ring(basin.viscosity * curl[C] + min(self.dx, self.dy) / 24 * speed * peak)
-        wind = season * self.wind / 50 * np.clip(50 - above, 0, h) / (h + 1e-9)
+        stirred = min(50, basin.depth)
+        wind = season * self.wind / stirred * np.clip(stirred - above, 0, h) / (h + 1e-9)
         force_x = 0.5 * (wind[C] + wind[E]) - (shear[C] - shear[S]) / self.dy
         force_y = (shear[C] - shear[W]) / self.dx
         for force, speed, side in ((force_x, u, E), (force_y, v, N)):

@@ -29,13 +29,15 @@ class SpinUp:
 
     @property
     def samples(self) -> int:
-        return -int(-self.climatology // self.every)
+        return int(self.climatology // self.every)
 
     def stops(self, start: np.datetime64) -> np.ndarray:
-        """The last is `start`, where the truth takes over. The samples come just before it."""
-        before = -int(-self.length // self.every)
-        offsets = (self.every * np.arange(-before, self.samples)).clip(-self.length, None)
-        return np.append(start - self.climatology + offsets, start)
+        """The last is `start`, where the truth takes over. The samples come just before it.
+
+        They are counted back from there, so that none is closer to the truth than `every`.
+        """
+        whole = self.length + self.climatology
+        return start + (self.every * np.arange(-whole // self.every, 1)).clip(-whole, None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,7 +67,12 @@ class Watch:
             if count:
                 warnings.append(f"{count} analysed values of {name!r} were clipped to its bounds.")
         for name, counts in sets.items():
-            if not counts["used"]:
+            if not counts["read"]:
+                warnings.append(
+                    f"the set {name!r} has no observations. Check its files, or that its orbit "
+                    "passes over the grid."
+                )
+            elif not counts["used"]:
                 warnings.append(
                     f"no observation of the set {name!r} could be used. "
                     "The variable `fate` in observations.nc says why."

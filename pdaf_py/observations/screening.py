@@ -69,6 +69,14 @@ def _read(
     ):
         if needed and len(table) and missing.all():
             raise InputError(f"{path}: no row has a value for `{column}`. Add it{other_cure}.")
+    if grid.extent is not None and len(table) and _like_degrees(table, grid):
+        warnings.warn(
+            f"{path}: its positions look like degrees, but are read as x and y in "
+            f"{grid.x.units or 'the units of the grid'}, since the model's grid is a plane. "
+            "Convert them.",
+            AssimilationWarning,
+            stacklevel=1,
+        )
     flat = [name for name, field in packing.fields.items() if field.levels is None]
     if (np.abs(table.vertical[np.isin(table.quantity, flat)]) > 0).any():
         warnings.warn(
@@ -78,6 +86,14 @@ def _read(
             stacklevel=1,
         )
     return table
+
+
+def _like_degrees(table: ObservationTable, grid: Grid) -> bool:
+    """Whether all rows could be degrees, and some would then lie on a plane with an extent."""
+    if (np.abs(table.lon) > 360).any() or (np.abs(table.lat) > 90).any():
+        return False
+    x, y = grid.place(table.lon, table.lat)
+    return bool(interpolation(grid, None, x, y, x).inside.any())
 
 
 def _first_time(table: ObservationTable) -> int:

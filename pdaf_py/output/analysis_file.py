@@ -117,7 +117,8 @@ class AnalysisFile:
         every, grid = self._selection.every, self._domain.grid
         self._define_time(file, "time", self._schedule.seconds()[every - 1 :: every])
         _define_grid(file, grid)
-        labels = {} if grid.extent is None else _define_degrees(file, grid)
+        if grid.extent is not None:
+            _define_degrees(file, grid, grid)
         for name, (field_name, kind) in self._selection.variables.items():
             field = self._domain.packing.fields[field_name]
             if field.levels is not None and field.levels.name not in file.dimensions:
@@ -127,7 +128,8 @@ class AnalysisFile:
             variable = file.createVariable(name, "f8", ("time", *axes), fill_value=np.nan)
             long_name = f"{field.long_name or field.name}: {KINDS[kind]}"
             netcdf.describe(variable, long_name=long_name, units=field.units)
-            netcdf.describe(variable, coordinates=" ".join(labels[a] for a in axes if a in labels))
+            if grid.extent is not None:
+                netcdf.describe(variable, coordinates=_define_degrees(file, grid, own))
 
     def _define_time(self, group: netCDF4.Dataset, name: str, seconds: np.ndarray) -> None:
         group.createDimension(name, len(seconds))
@@ -151,15 +153,20 @@ def _define_grid(file: netCDF4.Dataset, grid: Grid) -> None:
             _define_axis(file, axis, axis=letter, standard_name=standard)
 
 
-def _define_degrees(file: netCDF4.Dataset, grid: Grid) -> dict[str, str]:
-    """Returns the name of the variable that labels each axis."""
-    labels: dict[str, str] = {}
-    kinds = ("longitude", "degrees_east"), ("latitude", "degrees_north")
-    for axis, values, (kind, units) in zip(grid.axes[::-1], grid.degrees(), kinds, strict=True):
-        variable = file.createVariable(labels.setdefault(axis.name, kind[:3]), "f8", (axis.name,))
-        netcdf.describe(variable, standard_name=kind, units=units)
-        variable[:] = values
-    return labels
+def _define_degrees(file: netCDF4.Dataset, centres: Grid, grid: Grid) -> str:
+    """Label a field's `grid` on a plane. Returns the labels' names, such as "lat lon_u"."""
+    names = []
+    kinds = ("latitude", "degrees_north"), ("longitude", "degrees_east")
+    degrees = centres.degrees(*(axis.values for axis in grid.axes[::-1]))[::-1]
+    for axis, centre, values, (kind, units) in zip(
+        grid.axes, centres.axes, degrees, kinds, strict=True
+    ):
+        names.append(kind[:3] + axis.name.removeprefix(centre.name))
+        if names[-1] not in file.variables:
+            variable = file.createVariable(names[-1], "f8", (axis.name,))
+            netcdf.describe(variable, standard_name=kind, units=units)
+            variable[:] = values
+    return " ".join(names)
 
 
 def _define_axis(file: netCDF4.Dataset, along: Axis, **attributes: str) -> None:

@@ -55,17 +55,20 @@ class Layout:
                 piece = within(overlap(tilings[count].boxes[index], self.share), self.share)
                 self._share_pieces[int(edges[group]) + index] = group, piece
 
+        tiling, index = tilings[counts[self.group]], comm.rank - int(edges[self.group])
+        working = index < tiling.parts and all(box_shape(tiling.boxes[index]))
         self._group_comm = comm.split(self.group)
-        tiling, index = tilings[counts[self.group]], self._group_comm.rank
+        self._working_comm = self._group_comm.split(working)
         self.tile: Tile | None = None
         self._tile_pieces: dict[int, Box] = {}
-        if index < tiling.parts and all(box_shape(tiling.boxes[index])):
-            self.tile = Tile(grid, tiling, self._group_comm)
+        if working:
+            self.tile = Tile(grid, tiling, self._group_comm, self._working_comm)
             for rank in self._shares.touching(self.tile.box):
                 piece = overlap(self._shares.boxes[rank], self.tile.box)
                 self._tile_pieces[rank] = within(piece, self.tile.box)
 
     def free(self) -> None:
+        self._working_comm.free()
         self._group_comm.free()
 
     def rounds(self, runs: int, values: int) -> Iterator[list[range]]:

@@ -30,11 +30,14 @@ class Tile:
     the same order. A halo may be wider than the neighbouring tiles.
     """
 
-    def __init__(self, grid: Grid, tiles: Decomposition, comm: Comm) -> None:
+    def __init__(
+        self, grid: Grid, tiles: Decomposition, comm: Comm, working: Comm | None = None
+    ) -> None:
+        """`comm` has a rank for each box, and `working` those whose box is not empty."""
         self.box = tiles.boxes[comm.rank]
         self.shape = box_shape(self.box)
         self._periodic = [axis.period is not None for axis in grid.axes]
-        self._tiles, self._comm = tiles, comm
+        self._tiles, self._comm, self._working = tiles, comm, working or comm
         self._plans: dict[tuple[int, int | None], _Plan] = {}
 
     def span(self, halo: int, rim: int | None = None) -> Box:
@@ -99,7 +102,7 @@ class Tile:
 
     def gather(self, item: T) -> list[T]:
         """A small object from each tile of this member, such as its fastest current."""
-        return self._comm.allgather(item)
+        return self._working.allgather(item)
 
     def _plan(self, halo: int, held: Box) -> _Plan:
         wide = self.span(halo)

@@ -114,11 +114,11 @@ class Grid:
         }
         return Grid(moved.get("x", self.x), moved.get("y", self.y), self.spherical)
 
-    def degrees(self) -> tuple[np.ndarray, np.ndarray]:
+    def degrees(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For a grid with an extent: the longitude of each x, and the latitude of each y."""
         assert self.extent is not None and self.y is not None
-        x, y = self.x.values, self.y.values
-        return _stretch(x, x, self.extent[:2]), _stretch(y, y, self.extent[2:])
+        lon = _stretch(x, self.x.values, self.extent[:2])
+        return lon, _stretch(y, self.y.values, self.extent[2:])
 
     def place(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Points of the globe in the coordinates of a sphere, or of a grid with an extent."""

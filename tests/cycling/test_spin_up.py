@@ -15,7 +15,7 @@ SETTINGS = """
 cycles = 1
 interval = "1h"
 model.name = "drift"
-spin_up = {length = "25h", climatology = "20h", every = "2h"}
+spin_up = {length = "24.5h", climatology = "20.5h", every = "2h"}
 ensemble.members = 4
 filter.method = "none"
 observations.level = {quantity = "level", error_std = 1}

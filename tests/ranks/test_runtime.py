@@ -38,6 +38,15 @@ def test_a_halo_is_that_of_the_padded_whole_field(world, shape, periodic, halo):
 
 
 @pytest.mark.parametrize("tiled", [True, False])
+@pytest.mark.parametrize("shape", [(9, 14), (2, 1)])
+def test_tiles_gather_without_the_ranks_that_have_none(world, shape, tiled):
+    spread = layout.Layout(make_grid(shape, (False, False)), world, 1, tiled)
+    if (tile := spread.tile) is not None:
+        assert sum(tile.gather(math.prod(tile.shape))) == math.prod(shape)
+    spread.free()
+
+
+@pytest.mark.parametrize("tiled", [True, False])
 @pytest.mark.parametrize("shape", [(9, 14), (2, 1), (11,)])
 def test_the_transpose_hands_out_each_cell_of_each_run_once_and_brings_it_back(
     world, shape, tiled, any_message_limit, monkeypatch

@@ -106,6 +106,12 @@ def check(
         f"State: {', '.join(domain.packing.fields)} on {' x '.join(map(str, domain.grid.shape))} "
         f"cells, {values:,} values. The ensemble takes {8e-6 * values * plan.members:,.1f} MB."
     )
+    if plan.spin_up is not None:
+        stops, samples = plan.spin_up.stops(plan.experiment.schedule.start), plan.spin_up.samples
+        display.say(
+            f"Spin-up: one run from {iso(stops[0])}, unless it is cached. "
+            f"Its {samples} samples take {8e-6 * values * (samples + 2):,.1f} MB there."
+        )
     for number, observations in enumerate(source.sets):
         what = "made from the truth"
         if isinstance(source, FromFiles) and source.batch is not None:

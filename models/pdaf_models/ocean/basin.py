@@ -59,7 +59,7 @@ class Basin:
             (
                 "longitudes",
                 len(lon) == 2 and 0 < lon[1] - lon[0] < 360,
-                "must be the western and the eastern one, such as [-80, -44]",
+                "must be the western and the eastern one, such as [-80, -44] or [160, 200]",
             ),
             (
                 "latitudes",

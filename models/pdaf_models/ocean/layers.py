@@ -85,7 +85,7 @@ def push(
     water, east, north, above, potential = work[0], work[1], work[2], work[3], work[4]
     wind, curl, shear = work[5], work[6], work[7]
     ahead, force, terms = work[8:10], work[10:12], work[12:15]
-    layers, invalid = state.shape[1], 0
+    layers, invalid, stirred = state.shape[1], 0, min(_EKMAN_DEPTH, p.depth)
     for c in range(len(water)):
         water[c] = east[c] = north[c] = above[c] = potential[c] = 0.0
     for k in range(layers):
@@ -97,8 +97,8 @@ def push(
         h, u, v, step = state[0, k], state[1, k], state[2, k], buoyancy[k]
         for c in range(len(water)):
             potential[c] += step * (water[c] - p.depth - above[c])
-            share = min(max(_EKMAN_DEPTH - above[c], 0.0), h[c]) / (h[c] + 1e-9)
-            wind[c] = season / _EKMAN_DEPTH * stress[c] * share
+            share = min(max(stirred - above[c], 0.0), h[c]) / (h[c] + 1e-9)
+            wind[c] = season / stirred * stress[c] * share
             above[c] += h[c]
         below, lowest = min(k + 1, layers - 1), k == layers - 1
         _shear(u, v, fixed[1], curl, shear, p)

@@ -82,10 +82,20 @@ def test_the_file_says_where_each_field_lies(pdaf):
         assert file["u_mean"].dimensions == ("time", "layer", "y", "x_u")
         assert file["v_mean"].dimensions == ("time", "layer", "y_v", "x")
         assert file["ssh_mean"].coordinates == "lat lon"
+        assert file["u_mean"].coordinates == "lat lon_u"
+        assert file["lon_u"][-1] == pytest.approx(-44)
         assert_allclose(file["x"][:], np.arange(50, 1400, 100))
         assert_allclose(file["x_u"][:], np.arange(100, 1401, 100))
         assert_allclose(file["y_v"][:], np.arange(100, 1801, 100))
         assert_allclose(file["lat"][:], 30 + 30 * (np.arange(18) + 0.5) / 18)
+
+
+def test_a_file_in_degrees_gets_a_warning_and_one_in_km_none(pdaf, recwarn):
+    for x, y in ((900, 45), (300, 45)):
+        assert not recwarn.list
+        results.write_table("ssh.csv", "time,lon,lat,value,error_std", [("2000-01-05", x, y, 0, 1)])
+        pdaf("check", "ocean", set=["observations={a={files=['ssh.csv'], quantity='ssh'}}"])
+    assert "look like degrees" in str(recwarn.pop().message)
 
 
 @pytest.mark.parametrize("cap", ["false", "true"])

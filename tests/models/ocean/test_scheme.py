@@ -72,6 +72,13 @@ def test_the_wind_is_strongest_in_winter():
     assert push((1, 16)) / push((7, 17)) == pytest.approx(1.4 / 0.6, rel=1e-3)
 
 
+@pytest.mark.parametrize("thickness", [[10, 20], [20, 400], [400, 400]])
+def test_the_water_takes_up_the_winds_whole_stress(thickness):
+    layers = {"thickness": thickness, "density": [1025, 1026]}
+    state = LoneRun(ocean([14, 19], latitudes=[0, 0], wind_season=0, **layers)).advance(10)
+    assert 1025 * (state["h"] * state["u"])[:, 9, 7].sum() / 10 == pytest.approx(0.18, rel=1e-3)
+
+
 def test_land_is_drawn_north_first_and_stretched_over_the_grid():
     run = LoneRun(ocean(cells=[6, 4], land="\n  ..#\n  ...\n"))
     land = np.zeros((4, 6), dtype=bool)
