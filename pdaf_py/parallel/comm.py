@@ -33,14 +33,15 @@ class Ledger:
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """An exception leaves `current` as it is, so that a failure can name its phase."""
-        outer = self._switch(name)
+        outer = self.switch(name)
         yield
-        self._switch(outer)
+        self.switch(outer)
 
     def total(self) -> float:
         return sum(self.seconds.values()) + time.perf_counter() - self._since
 
-    def _switch(self, name: str) -> str:
+    def switch(self, name: str) -> str:
+        """Returns the phase that ends."""
         now, before = time.perf_counter(), self.current
         self.seconds[before] = self.seconds.get(before, 0.0) + now - self._since
         self.current, self._since = name, now
@@ -105,16 +106,31 @@ class Comm:
         }
         if self.size > 1:
             with self.ledger.phase("communication"):
-                requests = [
-                    (start(piece, rank, _EXCHANGE), piece)
-                    for start, arrays in ((self.mpi.Irecv, arrived), (self.mpi.Isend, outgoing))
-                    for rank, array in arrays.items()
-                    if rank != self.rank
-                    for piece in _pieces(array)
-                ]
-                for request, _ in requests:
-                    request.Wait()
+                self.route(outgoing, arrived)()
         return arrived
+
+    def route(
+        self, outgoing: Mapping[int, np.ndarray], incoming: Mapping[int, np.ndarray]
+    ) -> Callable[[], None]:
+        """A function that sends and fills these arrays, but for this rank's own. Not collective.
+
+        It can be called again and again if the arrays are contiguous.
+        """
+        messages = [
+            (getattr(self.mpi, start), piece, rank)
+            for start, arrays in (("Irecv", incoming), ("Isend", outgoing))
+            for rank, array in arrays.items()
+            if rank != self.rank
+            for piece in _pieces(array)
+        ]
+
+        def send() -> None:
+            outer = self.ledger.switch("communication")
+            for request in [start(piece, rank, _EXCHANGE) for start, piece, rank in messages]:
+                request.Wait()
+            self.ledger.switch(outer)
+
+        return send
 
     def deliver(self, outgoing: Mapping[int, T]) -> dict[int, T]:
         """Send any objects to any ranks. Returns what came, in the order of the senders."""

@@ -1,6 +1,7 @@
 """A rank's piece of one member, and the exchange of halos between the pieces."""
 
 import itertools
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,13 +12,16 @@ from pdaf_py.state.grid import Box, Grid
 
 T = TypeVar("T")
 
+_Boxes = dict[int, list[Box]]
+_Parts = list[tuple[Any, np.ndarray]]  # an index into a padded array, and a buffer of its shape
+
+_PLANS = 32  # a tile keeps the buffers for so many kinds of array
+
 
 class _Plan(NamedTuple):
-    """The shape of a padded array, its boxes that go to each rank, and those that come."""
-
-    shape: tuple[int, ...]
-    sends: dict[int, list[Any]]
-    receives: dict[int, list[Any]]
+    sends: _Parts
+    deliver: Callable[[], None]
+    receives: _Parts
 
 
 class Tile:
@@ -38,7 +42,7 @@ class Tile:
         self.shape = box_shape(self.box)
         self._periodic = [axis.period is not None for axis in grid.axes]
         self._tiles, self._comm, self._working = tiles, comm, working or comm
-        self._plans: dict[tuple[int, int | None], _Plan] = {}
+        self._plans: dict[tuple[Any, ...], _Plan] = {}
 
     def span(self, halo: int, rim: int | None = None) -> Box:
         """`box` widened by `halo` cells, but to no more than `rim` cells beyond a closed edge."""
@@ -80,37 +84,53 @@ class Tile:
 
         Cells beyond a closed edge are left alone, for the model's boundary condition.
         """
-        if (halo, rim) not in self._plans:
-            self._plans[halo, rim] = self._plan(halo, self.span(halo, rim))
-        expected, sends, receives = self._plans[halo, rim]
-        if padded.shape[-len(expected) :] != expected:
-            raise ValueError(
-                f"an array with a halo of {halo} must end in the shape {expected}, "
-                f"but its shape is {padded.shape}"
-            )
-        if not sends and not receives:
-            return
-        outgoing = {
-            rank: np.concatenate([padded[piece] for piece in pieces], axis=None)
-            for rank, pieces in sends.items()
-        }
-        targets = {rank: [padded[piece] for piece in pieces] for rank, pieces in receives.items()}
-        sizes = {rank: (sum(view.size for view in views),) for rank, views in targets.items()}
-        for rank, flat in self._comm.exchange(outgoing, sizes, padded.dtype).items():
-            for view in targets[rank]:
-                view[...], flat = flat[: view.size].reshape(view.shape), flat[view.size :]
+        key = halo, rim, padded.shape, padded.dtype
+        if (plan := self._plans.get(key)) is None:
+            if len(self._plans) >= _PLANS:
+                self._plans.clear()
+            plan = self._plans[key] = self._plan(padded, halo, self.span(halo, rim))
+        for piece, buffer in plan.sends:
+            buffer[...] = padded[piece]
+        plan.deliver()
+        for piece, buffer in plan.receives:
+            padded[piece] = buffer
 
     def gather(self, item: T) -> list[T]:
         """A small object from each tile of this member, such as its fastest current."""
         return self._working.allgather(item)
 
-    def _plan(self, halo: int, held: Box) -> _Plan:
+    def _plan(self, padded: np.ndarray, halo: int, held: Box) -> _Plan:
+        if padded.shape[-len(held) :] != box_shape(held):
+            raise ValueError(
+                f"an array with a halo of {halo} must end in the shape {box_shape(held)}, "
+                f"but its shape is {padded.shape}"
+            )
+        sends, receives = self._pieces(halo)
+        outgoing = {rank: _message(padded, boxes, held) for rank, boxes in sends.items()}
+        # Round a periodic axis a tile can be its own neighbour.
+        incoming = {
+            rank: _message(
+                padded, boxes, held, outgoing[rank][0] if rank == self._comm.rank else None
+            )
+            for rank, boxes in receives.items()
+        }
+        return _Plan(
+            [part for _, parts in outgoing.values() for part in parts],
+            self._comm.route(
+                *({r: m[0] for r, m in side.items()} for side in (outgoing, incoming))
+            ),
+            [part for _, parts in incoming.values() for part in parts],
+        )
+
+    def _pieces(self, halo: int) -> tuple[_Boxes, _Boxes]:
+        """The boxes of the grid that go to each rank, and those that come from each."""
         wide = self.span(halo)
         laps = [
             [lap * size for lap in range(-halo // size, 1 - (-halo // size))] if periodic else [0]
             for size, periodic in zip(self._tiles.shape, self._periodic, strict=True)
         ]
-        plan = _Plan(box_shape(held), {}, {})
+        sends: _Boxes = {}
+        receives: _Boxes = {}
         # Both sides walk the periodic images in the same order, so the pieces of a message match.
         for image in map(list, itertools.product(*laps)):
             back = [-offset for offset in image]
@@ -118,13 +138,23 @@ class Tile:
             for rank in self._tiles.touching(shifted(wide, back)):
                 if rank != itself:
                     piece = overlap(wide, shifted(self._tiles.boxes[rank], image))
-                    plan.receives.setdefault(rank, []).append(_last(within(piece, held)))
+                    receives.setdefault(rank, []).append(piece)
             for rank in self._tiles.touching(shifted(wide, image)):
                 if rank != itself:
                     theirs = shifted(_widened(self._tiles.boxes[rank], halo), back)
-                    piece = overlap(self.box, theirs)
-                    plan.sends.setdefault(rank, []).append(_last(within(piece, held)))
-        return plan
+                    sends.setdefault(rank, []).append(overlap(self.box, theirs))
+        return sends, receives
+
+
+def _message(
+    padded: np.ndarray, boxes: list[Box], held: Box, flat: np.ndarray | None = None
+) -> tuple[np.ndarray, _Parts]:
+    """A buffer for some boxes of an array over `held`, and its part for each."""
+    pieces = [_last(within(box, held)) for box in boxes]
+    ends = np.cumsum([padded[piece].size for piece in pieces])
+    flat = np.empty(ends[-1], padded.dtype) if flat is None else flat
+    parts = zip(pieces, np.split(flat, ends[:-1]), strict=True)
+    return flat, [(piece, part.reshape(padded[piece].shape)) for piece, part in parts]
 
 
 def _last(box: Box) -> Any:

@@ -41,8 +41,11 @@ class Surface:
         courants = [GRAVITY * basin.depth * (dt / side) ** 2 for side in basin.spacing]
         nu, kappa, weights = sub_steps(4 * sum(courants))
         narrowest = min(tile.gather(min(tile.shape)))
-        halo = min(len(weights), max(8, 2 * narrowest // 3)) + _REACH
-        self._patch, self._layers = Patch(tile, halo), layers
+        halo = min(len(weights), max(8, narrowest // 3)) + _REACH
+        self._patch = Patch(tile, halo)
+        rows, columns = self._patch.inside
+        self._inside = rows.start, tile.shape[0], columns.start, tile.shape[1]
+        self._there = layers.inside[0].start, layers.inside[1].start
         self._rounds = np.array_split(weights, -(-len(weights) // (halo - _REACH)))
         self._sides = 2 * kappa * courants[0], 2 * kappa * courants[1]
         self._scales = GRAVITY * dt * dt / basin.spacing[0], GRAVITY * dt * dt / basin.spacing[1]
@@ -61,8 +64,7 @@ class Surface:
     def kick(self, transports: np.ndarray) -> np.ndarray:
         """From (2, y, x) transports, the potential whose gradient is due to each velocity."""
         patch, waves = self._patch, self._waves
-        top, left = (side.start for side in self._layers.inside)
-        _converge(transports, top, left, self._fall[patch.inside], *self._scales)
+        _converge(transports, self._there, self._fall, self._inside, *self._scales)
         patch.exchange(self._fall)
         waves.fill(0.0)
         rows, done = patch.inside[0], 0
@@ -79,14 +81,21 @@ class Surface:
 
 @kernel
 def _converge(
-    transports: np.ndarray, top: int, left: int, fall: np.ndarray, along_x: float, along_y: float
+    transports: np.ndarray,
+    there: tuple[int, int],
+    fall: np.ndarray,
+    inside: tuple[int, int, int, int],
+    along_x: float,
+    along_y: float,
 ) -> None:
-    rows, columns = fall.shape
+    """Fill the tile's cells of `fall`, which are `inside` it, and `there` in the transports."""
+    (top, left), (first, rows, start, columns) = there, inside
     for j in range(rows):
         east, west = transports[0, top + j, left:], transports[0, top + j, left - 1 :]
         north, south = transports[1, top + j, left:], transports[1, top + j - 1, left:]
+        line = fall[first + j, start:]
         for i in range(columns):
-            fall[j, i] = along_x * (east[i] - west[i]) + along_y * (north[i] - south[i])
+            line[i] = along_x * (east[i] - west[i]) + along_y * (north[i] - south[i])
 
 
 @kernel

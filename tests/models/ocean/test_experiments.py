@@ -94,7 +94,7 @@ def test_a_file_in_degrees_gets_a_warning_and_one_in_km_none(pdaf, recwarn):
     for x, y in ((900, 45), (300, 45)):
         assert not recwarn.list
         results.write_table("ssh.csv", "time,lon,lat,value,error_std", [("2000-01-05", x, y, 0, 1)])
-        pdaf("check", "ocean", set=["observations={a={files=['ssh.csv'], quantity='ssh'}}"])
+        pdaf("check", "ocean-demo", set=["observations={a={files=['ssh.csv'], quantity='ssh'}}"])
     assert "look like degrees" in str(recwarn.pop().message)
 
 
