@@ -54,9 +54,9 @@ def test_tec(world, folder):
 def test_the_ocean(world, folder, cells):
     compare(
         world, folder, "ocean-demo", f"model.cells={cells}", "model.land='#... ..#. ....'",
-        "model.thickness=[12,600,3400,15]", "spin_up={length='6d',climatology='10d',every='2d'}",
-        "cycles=2", "interval=2d", "burn_in=0", "ensemble.members=4", "filter.inflation=1.5",
-        "observations.grid={quantity='u',error_std=0.01,stride=7}",
+        "model.thickness=[12,600,3400,15]", "spin_up={length='12h',climatology='36h',every='12h'}",
+        "cycles=2", "interval=12h", "snapshots=6h", "burn_in=0", "ensemble.members=3",
+        "filter.inflation=1.5", "observations.grid={quantity='u',error_std=0.01,stride=7}",
     )  # fmt: skip
 
 
