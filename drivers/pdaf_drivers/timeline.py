@@ -1,0 +1,71 @@
+"""From an experiment's times to its schedule and its spin-up."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pdaf_drivers.schema import Settings
+from pdaf_py.cycling.schedule import TWIN_START, Schedule
+from pdaf_py.cycling.spin_up import SpinUp
+from pdaf_py.errors import InputError
+from pdaf_py.observations.sets import Batch, Fate
+
+_MOST_LEGS = 20_000_000
+_MOST_PAUSES = 10_000
+
+
+def make_spin_up(settings: Settings, model: dict[str, Any], start: np.datetime64) -> SpinUp | None:
+    if (given := settings.spin_up) is None:
+        return None
+    members, seconds = settings.ensemble.members, (given.length, given.climatology, given.every)
+    length, climatology, every = map(_span, seconds)
+    plan = SpinUp(length, climatology, every, json.dumps(model, sort_keys=True, default=str))
+    if members > plan.samples:
+        raise InputError(
+            f"ensemble.members is {members}, but the climatology has only {plan.samples} samples. "
+            "Lower spin_up.every, or raise spin_up.climatology."
+        )
+    if start - length - climatology < np.datetime64("0001-01-01"):
+        raise InputError("spin_up.length reaches back before the year 1. Set a later `start`.")
+    if (length + climatology) / every > _MOST_LEGS:
+        raise InputError(f"spin_up.every makes over {_MOST_LEGS:,} forecasts. Raise it.")
+    return plan
+
+
+def _span(seconds: float) -> np.timedelta64:
+    return np.timedelta64(round(seconds * 1e6), "us")
+
+
+def leading_times(batch: Batch) -> np.ndarray:
+    """The times that set the cycles. Sets that only verify do so only if there is no other."""
+    used = batch.fates == Fate.USED
+    return batch.table.time[used if used.any() else batch.accepted]
+
+
+def make_schedule(settings: Settings, observed: np.ndarray | None) -> Schedule:
+    start = None if settings.start is None else np.datetime64(settings.start, "us")
+    interval = None if settings.interval is None else _span(settings.interval)
+    if observed is not None:
+        schedule = Schedule.following(observed, start, interval, settings.cycles)
+    elif interval is None or settings.cycles is None:
+        missing = "interval" if interval is None else "cycles"
+        raise InputError(f"{missing} is missing. A twin experiment has no files to take it from.")
+    else:
+        schedule = Schedule.regular(
+            TWIN_START if start is None else start, interval, settings.cycles
+        )
+    if settings.output.every > len(schedule.times):
+        raise InputError(
+            f"output.every is {settings.output.every}, so none of the {len(schedule.times)} "
+            "cycles would be stored. Lower it, or set output.fields = []."
+        )
+    if settings.snapshots is None:
+        return schedule
+    if np.diff(schedule.seconds(), prepend=0).max() > _MOST_PAUSES * settings.snapshots:
+        raise InputError(
+            f"snapshots is {settings.snapshots:g} s, which would pause a forecast over "
+            f'{_MOST_PAUSES:,} times. Raise it, or give its unit, as in "6h".'
+        )
+    return replace(schedule, snapshots=_span(settings.snapshots))
