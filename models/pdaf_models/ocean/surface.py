@@ -2,7 +2,7 @@
 
 Let L = -g H dt² div grad, and let d be the fall of the surface that the stepped velocities would
 cause. The sub-steps find the change of the surface, -P(L) d, that the velocities should feel. The
-polynomial P is that of a damped leapfrog-Chebyshev scheme (Carle, Hochbruck and Sturm 2020):
+polynomial P is that of a damped leapfrog-Chebyshev scheme (Hochbruck and Sturm 2018):
 
     1 - L P(L) = c (1 - T(nu - kappa L) / T(nu)) / L
 
