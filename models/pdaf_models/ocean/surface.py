@@ -20,15 +20,16 @@ from pdaf_models.ocean.patch import Patch
 from pdaf_py import Tile, kernel
 
 _DAMPING = 1.0  # T(nu) is its hyperbolic cosine
+_CAUTION = 0.63  # the degree squared over L; it keeps L times the right side under 1.75
 _REACH = 2  # the layers need the result this many cells beyond their tile
 _LAND = 1e9  # marks land among the weights
 
 
 def sub_steps(largest: float) -> tuple[float, float, np.ndarray]:
     """For L's largest eigenvalue: nu, kappa, and the weight of d in each sub-step."""
-    degree = max(2, math.ceil(math.sqrt(0.63 * largest)) + 1)
+    degree = max(2, math.ceil(math.sqrt(_CAUTION * largest)) + 1)
     nu = math.cosh(_DAMPING / degree)
-    kappa = (nu + 1) / max(largest, (degree - 1) ** 2 / 0.63)
+    kappa = (nu + 1) / max(largest, (degree - 1) ** 2 / _CAUTION)
     # The slopes of the Chebyshev polynomials at nu, over that of the last.
     slopes = [j * math.sinh(j * _DAMPING / degree) for j in range(1, degree + 1)]
     return nu, kappa, 2 * kappa * np.array(slopes[:-1]) / slopes[-1]
