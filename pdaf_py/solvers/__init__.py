@@ -1,0 +1,1 @@
+"""Solving for the innovations' weights, with the observations spread over ranks."""
