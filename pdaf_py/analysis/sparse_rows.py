@@ -19,25 +19,28 @@ class TooManyNonzeros(Exception):
 def sparse_covariance(
     points: np.ndarray, first: int, diagonal: np.ndarray, terms: Sequence[Term], limit: int
 ) -> csr_array:
-    """Rows `first` to `first + len(diagonal)` of the diagonal plus the terms; columns are sorted.
+    """Rows `first` to `first + len(diagonal)` of the diagonal plus one or more terms.
 
-    The points and the loadings are those of all columns. It gives up as soon as it has more than
-    `limit` nonzeros, which must be below 2**31.
+    The points and the loadings are those of all columns, which come out sorted. It gives up as soon
+    as it has more than `limit` nonzeros, which must be below 2**31.
     """
-    count = len(diagonal)
-    steps = np.arange(count + 1, dtype=np.int32)
-    matrix = csr_array((diagonal, first + steps[:-1], steps), (count, points.shape[1]))
-    for term in terms:
-        matrix = matrix + _term_rows(points, first, count, term, limit)
+    matrix = _term_rows(points, first, diagonal, terms[0], limit)
+    for term in terms[1:]:
+        matrix = matrix + _term_rows(points, first, np.zeros_like(diagonal), term, limit)
         if matrix.nnz > limit:
             raise TooManyNonzeros
     return matrix
 
 
-def _term_rows(points: np.ndarray, first: int, count: int, term: Term, limit: int) -> csr_array:
+def _term_rows(
+    points: np.ndarray, first: int, diagonal: np.ndarray, term: Term, limit: int
+) -> csr_array:
+    count = len(diagonal)
     starts, pieces, total = np.zeros(count + 1, dtype=np.int32), [], 0
     for rows, candidates in patches(points, np.arange(first, first + count), points, term.near):
-        lengths, columns, values = _patch_rows(points, rows, candidates, *term)
+        lengths, columns, values = _patch_rows(
+            points, rows, candidates, diagonal[rows - first], *term, limit - total
+        )
         starts[rows - first + 1], total = lengths, total + len(values)
         if total > limit:
             raise TooManyNonzeros
@@ -54,13 +57,18 @@ def _patch_rows(
     points: np.ndarray,
     rows: np.ndarray,
     candidates: np.ndarray,
+    diagonal: np.ndarray,
     loadings: np.ndarray,
     near: Localization,
+    limit: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's length, and the columns and values of one row after another."""
+    """Each row's length, and the columns and values of one row after another.
+
+    It stops early once it has more than `limit` values.
+    """
     block, lengths, total = np.empty((len(points), LANES)), np.empty(len(rows), np.int32), 0
     chosen, weights = np.empty(len(candidates), np.int64), np.empty((len(candidates), LANES))
-    room = len(rows) * len(candidates)
+    room = min(len(rows) * len(candidates), limit + LANES * len(candidates))
     columns, values = np.empty(room, np.int32), np.empty(room)
     for start in range(0, len(rows), LANES):
         some = rows[start : start + LANES]
@@ -70,9 +78,14 @@ def _patch_rows(
         for lane in range(len(some)):
             before = total
             for i in range(count):
-                columns[total], values[total] = chosen[i], weights[i, lane]
-                total += weights[i, lane] != 0
+                value = weights[i, lane]
+                if chosen[i] == some[lane]:
+                    value += diagonal[start + lane]
+                columns[total], values[total] = chosen[i], value
+                total += value != 0
             lengths[start + lane] = total - before
+        if total > limit:
+            break
     return lengths, columns[:total], values[:total]
 
 

@@ -21,20 +21,14 @@ def solve(system: System, samples: int, limit: int, comm: Comm) -> tuple[np.ndar
 
     No array on rank 0 gets more than `limit` numbers.
     """
-    counts = comm.allgather(len(system.diagonal))
-    if comm.size > 1:
-        table = system.table()
-        width = table.shape[1]
-    else:
-        width = len(system.points) + 1 + system.sides.shape[1]
-        width += sum(term.loadings.shape[1] for term in system.terms)
-    if sum(counts) * width > limit:
+    counts, table = comm.allgather(len(system.diagonal)), system.table()
+    if sum(counts) * table.shape[1] > limit:
         raise shared(_too_large(sum(counts), limit))
-    tables = comm.deliver({0: table}) if comm.size > 1 else {}
+    tables = list(comm.deliver({0: table}).values())
     answers = {}
     with comm.together():
         if comm.rank == 0:
-            whole = system.like(np.concatenate(list(tables.values()))) if tables else system
+            whole = system if comm.size == 1 else system.like(np.concatenate(tables))
             try:
                 solved, half = _factorise_and_solve(whole, limit)
             except np.linalg.LinAlgError:

@@ -3,14 +3,13 @@
 Each rank holds a run of the observations, perhaps an empty one. A is a diagonal plus `Term`s.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from pdaf_py.analysis.correlations import Term, weighted_sums
-from pdaf_py.analysis.low_rank import from_root, remainder
+from pdaf_py.analysis.low_rank import from_products, from_root, remainder
 from pdaf_py.analysis.tapers import Localization
 from pdaf_py.analysis.woodbury import compress
 from pdaf_py.errors import InputError, RunError, suggest
@@ -46,6 +45,10 @@ class Solver:
                 'petsc_options has no effect with solver = "direct". Remove it, or set '
                 'solver = "petsc".'
             )
+        if self.name == "petsc":
+            from pdaf_py.solvers import petsc
+
+            petsc.check(self.options)
 
 
 class Innovations:
@@ -70,18 +73,24 @@ class Innovations:
         system = System(packed(points), packed(diagonal), terms, sides)
         self._samples = samples = low_rank.shape[1]
         count = _count_checked(system, comm)
+        self._reduce: Callable[[np.ndarray, np.ndarray], np.ndarray] = from_root
+        # The solvers are imported late, because SciPy's algebra would slow every start.
         with one_thread():
             if not count:
-                solved, self._reduce = sides, partial(from_root, sides)
+                solved = small = sides
             elif not terms:
-                solved, root = _solve_diagonal(system, samples, comm)
-                self._reduce = partial(from_root, packed(root))
-            else:
-                from pdaf_py.solvers import direct  # SciPy's algebra is slow to import
+                solved, small = _solve_diagonal(system, samples, comm)
+            elif solver.name == "petsc":
+                from pdaf_py.solvers import krylov
 
-                solved, root = direct.solve(system, samples, DIRECT_LIMIT, comm)
-                self._reduce = partial(from_root, packed(root))
-        self._solved = packed(solved)
+                solved, small = krylov.solve(system, samples, solver.options, comm)
+                self._reduce = from_products
+            else:
+                from pdaf_py.solvers import direct
+
+                solver.check()
+                solved, small = direct.solve(system, samples, DIRECT_LIMIT, comm)
+        self._solved, self._small = packed(solved), packed(small)
 
     def solve(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For (L,) weights >= 0: w (own, k), and diag(weights) U'w (L, k), alike on all ranks."""
@@ -91,7 +100,7 @@ class Innovations:
                 RunError(f"expected {self._samples} finite weights of 0 or more, not {weights}.")
             )
         with one_thread():
-            coefficients = packed(self._reduce(weights))
+            coefficients = packed(self._reduce(self._small, weights))
         return remainder(self._solved, coefficients), coefficients
 
 

@@ -1,3 +1,4 @@
+import importlib.util
 import sys
 from pathlib import Path
 
@@ -6,11 +7,14 @@ import pytest
 from launching import mpirun
 
 RANKS = Path(__file__).parents[1] / "ranks"
+HAS_PETSC = importlib.util.find_spec("petsc4py") is not None
 
 
 @pytest.mark.timeout(500)
 @pytest.mark.parametrize(("ranks", "chosen"), [(2, ""), (3, ""), (4, ""), (6, "ocean"), (7, "")])
 def test_the_mpi_tests_pass(ranks, chosen):
+    # PETSc is slow to start, and its tests learn nothing from more than three ranks.
+    chosen = chosen or ("" if HAS_PETSC and ranks <= 3 else "not petsc")
     # Through mpi4py, a rank that fails ends the others.
     done = mpirun(
         ranks, sys.executable, "-m", "mpi4py", "-m", "pytest", RANKS, "--with-mpi", "-qx",
@@ -19,3 +23,8 @@ def test_the_mpi_tests_pass(ranks, chosen):
     )  # fmt: skip
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count(" passed") == ranks and " skipped" not in done.stdout
+
+
+def test_the_mpi_tests_included_those_of_petsc():
+    if not HAS_PETSC:
+        pytest.skip("needs PETSc: run `make petsc`")

@@ -1,13 +1,19 @@
 """Random innovation systems, and their plain dense solution."""
 
+import importlib.util
 import math
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.solvers.innovation import Innovations, Solver, Term
 from pdaf_py.state.geometry import EARTH_RADIUS_KM, Geometry
+
+needs_petsc = pytest.mark.skipif(
+    importlib.util.find_spec("petsc4py") is None, reason="needs PETSc: run `make petsc`"
+)
 
 SIDE = 20_000.0  # of the planes, so that the same lengths suit the sphere
 GEOMETRIES = {
