@@ -3,9 +3,13 @@ PYTHON ?= python3
 RANKS ?= 2
 
 VENV := .venv
+# PETSc takes a quarter of an hour to build, so its wheels are kept for other clones.
+PETSC_KEY = $(shell { grep -E '^(openmpi|petsc|petsc4py)==' constraints.txt; $(PYTHON) -V; uname -m; } | cksum | cut -d' ' -f1)
+PETSC_WHEELS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/pdaf-py/petsc-wheels-$(PETSC_KEY)
+PIP := $(VENV)/bin/python -m pip --quiet
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo test lint install
+.PHONY: demo test lint install petsc
 
 demo: $(VENV)/.has-openmpi
 	$(VENV)/bin/mpirun --allow-run-as-root --oversubscribe -n $(RANKS) \
@@ -22,8 +26,24 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 
 install: $(VENV)/.has-openmpi
 
+petsc: $(VENV)/.with-petsc
+
+# Needs a C compiler and a BLAS: on Debian, the packages build-essential and libopenblas-dev.
+$(VENV)/.with-petsc: export PETSC_CONFIGURE_OPTIONS ?= --with-fc=0 --with-cxx=0 --with-cudac=0 --with-x=0 COPTFLAGS=-O2
+$(VENV)/.with-petsc: $(VENV)/.has-openmpi
+	$(PIP) install --constraint constraints.txt cython patchelf setuptools wheel
+	set -e; for package in petsc petsc4py; do \
+		if ! ls "$(PETSC_WHEELS)"/$$package-*.whl >/dev/null 2>&1; then \
+			echo "Building $$package into $(PETSC_WHEELS)"; \
+			$(PIP) wheel --constraint constraints.txt --no-build-isolation --no-deps \
+				--wheel-dir "$(PETSC_WHEELS)" $$package; \
+		fi; \
+		$(PIP) install --no-deps "$(PETSC_WHEELS)"/$$package-*.whl; \
+	done
+	@touch $@
+
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(VENV)/bin/pip
-	$(VENV)/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	$(PIP) install --constraint constraints.txt --editable '.[$*]'
 	@touch $@
 
 $(VENV)/bin/pip:

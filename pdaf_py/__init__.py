@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pdaf_py.api import analyse
     from pdaf_py.compiled import kernel
     from pdaf_py.errors import AssimilationWarning, InputError, RunError
+    from pdaf_py.matrices import covariance_root
     from pdaf_py.model import Model, Step
     from pdaf_py.parallel.tile import Tile
     from pdaf_py.state.fields import Field
@@ -28,6 +29,7 @@ __all__ = [
     "Step",
     "Tile",
     "analyse",
+    "covariance_root",
     "kernel",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "Step": "model",
     "Tile": "parallel.tile",
     "analyse": "api",
+    "covariance_root": "matrices",
     "kernel": "compiled",
 }
 

@@ -114,6 +114,8 @@ def _filter(
     if method not in METHODS:
         raise InputError(f"method {method!r} is unknown. {suggest(str(method), METHODS)}")
     kind = METHODS[method]
+    if not issubclass(kind, Filter):
+        raise InputError(f"method {method!r} needs a model, and so `pdaf-py run`. Use 'letkf'.")
     if kind.localized and radius is None:
         raise InputError(f"method {method!r} needs a radius. For a global analysis use 'etkf'.")
     takes = {field.name for field in dataclasses.fields(kind)}

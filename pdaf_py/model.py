@@ -3,8 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pdaf_py.errors import InputError
 from pdaf_py.parallel.streams import Stream
@@ -65,6 +67,15 @@ class Model:
     batched               each array has a first axis of runs, which one call advances together.
     diagnose(state, step) returns the diagnosed fields. The states above are without them.
     repair(state, step)   makes an analysed state valid. It has all fields, within their bounds.
+
+    For the filters that carry one state:
+
+    balance(increment, step)  returns the increments of the balanced fields, given the others'.
+    profiles                  by name, how a column may answer to an observation: a list of modes,
+                              each with a number or a list of them by field.
+    tangent(state, step)      the derivative of all fields after `step.seconds` by the stepped ones
+                              before: an array, a sparse matrix or a LinearOperator. It is for one
+                              run on the whole grid, and takes the fields flat, one after another.
     """
 
     grid: Grid
@@ -76,7 +87,12 @@ class Model:
     batched: bool = False
     diagnose: StateFunction | None = None
     repair: StateFunction | None = None
+    balance: StateFunction | None = None
+    profiles: Mapping[str, Sequence[Mapping[str, ArrayLike]]] = field(default_factory=dict)
+    tangent: Callable[[dict[str, np.ndarray], Step], Any] | None = None
 
     def __post_init__(self) -> None:
         if any(field.diagnosed for field in self.fields) != (self.diagnose is not None):
             raise InputError("a model needs both diagnosed fields and `diagnose`, or neither.")
+        if any(field.balanced for field in self.fields) != (self.balance is not None):
+            raise InputError("a model needs both balanced fields and `balance`, or neither.")

@@ -14,6 +14,7 @@ from rich.table import Table
 
 _TERMINALS = ("/dev/pts/", "/dev/tty")
 _STAGES = ("free", "forecast", "analysis")
+_MOST_TUNED = 12
 _BAR_SECONDS, _LOG_SECONDS = 0.2, 10.0
 
 
@@ -82,6 +83,9 @@ class Display:
         for name, entry in summary["observations"].items():
             if reasons := ", ".join(f"{n:,} {why}" for why, n in entry["rejected"].items()):
                 self.say(f"Rejected from {name}: {reasons}.")
+        if tuned := [f"{name} {value:.4g}" for name, value in summary["tuned"].items()]:
+            more = f", and {len(tuned) - _MOST_TUNED} more" * (len(tuned) > _MOST_TUNED)
+            self.say(f"Tuned: {', '.join(tuned[:_MOST_TUNED])}{more}.")
         self.notes("warning", summary["warnings"])
 
 

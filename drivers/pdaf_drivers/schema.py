@@ -104,8 +104,9 @@ class Settings(_Table):
     snapshots: _Duration | None = None
     burn_in: int = Field(0, ge=0)
     model: dict[str, Any]
+    truth: dict[str, Any] | None = None
     spin_up: SpinUpSettings | None = None
-    ensemble: EnsembleSettings
+    ensemble: EnsembleSettings | None = None
     filter: dict[str, Any]
     observations: dict[str, SetSettings] = Field(min_length=1)
     output: OutputSettings = OutputSettings()
@@ -126,9 +127,19 @@ def keywords(function: Callable[..., Any]) -> list[str]:
 
 
 def construct(
-    function: Callable[..., T], table: Mapping[str, Any], prefix: str
+    function: Callable[..., T],
+    table: Mapping[str, Any],
+    prefix: str,
+    known: list[str] | None = None,
 ) -> tuple[T, dict[str, Any]]:
-    """Call a function or class with a table's keys. Returns also the table with its defaults."""
+    """Call a function or class with a table's keys. Returns also the table with its defaults.
+
+    `known` has the keys to suggest for a misspelt one, if the function's own are not all.
+    """
+    if known and (unknown := [key for key in table if key not in known]):
+        raise InputError(
+            f"{prefix}{unknown[0]} is not a setting here. {suggest(unknown[0], known)}"
+        )
     hints = typing.get_type_hints(function)
     fields: dict[str, Any] = {
         name: (hints.get(name, Any), ... if given.default is given.empty else given.default)
@@ -140,6 +151,20 @@ def construct(
     except InputError as error:
         names_key = str(error).split(" ")[0] in values
         raise InputError(f"{prefix if names_key else ''}{error}") from None
+
+
+def choice(keys: dict[str, Any], key: str, known: Mapping[str, Any], prefix: str) -> str:
+    """Take out the key that says what the rest of a table is for."""
+    if key not in keys:
+        raise InputError(f"{prefix}{key} is missing. Choose from: {', '.join(known)}.")
+    name = str(keys.pop(key))
+    if name not in known:
+        raise InputError(f"{prefix}{key} is {name!r}, which is unknown. {suggest(name, known)}")
+    return name
+
+
+def without_none(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def _explain(schema: Any, error: Any, prefix: str) -> str:

@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pdaf_drivers.schema import FORMAT, Settings, keywords, validate
+from pdaf_drivers.filtering import method_keys
+from pdaf_drivers.schema import FORMAT, Settings, validate
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.filters import METHODS
+from pdaf_py.filters.base import StateFilter
+from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.text import read_text
 
 BUNDLED = Path(__file__).with_name("experiments")
@@ -142,9 +145,21 @@ def _drop_unused(table: dict[str, Any], changed: list[tuple[str, ...]]) -> list[
         return []
     if not isinstance(settings, dict) or str(settings["method"]) not in METHODS:
         return []
-    others = {key for method in METHODS.values() for key in keywords(method)}
-    unused = others - set(keywords(METHODS[settings["method"]]))
-    dropped = [key for key in settings if key in unused and ("filter", key) not in changed]
-    for key in dropped:
-        del settings[key]
-    return [f"filter.{key} is dropped: {settings['method']} does not use it." for key in dropped]
+    name, typed = settings["method"], {keys[1] for keys in changed if keys[0] == "filter"}
+    unused = {key for other in METHODS for key in method_keys(other)} - set(method_keys(name))
+    if isinstance(names := settings.get("tune"), list) and "tune" not in typed:
+        settings["tune"] = [tuned for tuned in names if tuned in METHODS[name].tunable]
+        if not settings["tune"]:
+            unused |= {"tune", *Learning.OF_TUNING}
+    if not settings.get("bias") and not issubclass(METHODS[name], StateFilter):
+        unused |= set(Learning.OF_SAMPLING)
+    dropped = [f"filter.{key}" for key in settings if key in unused - typed]
+    for key in unused - typed:
+        settings.pop(key, None)
+    if isinstance(names, list) and "tune" in settings:
+        dropped += [f"{tuned!r} in filter.tune" for tuned in names if tuned not in settings["tune"]]
+    single = issubclass(METHODS[name], StateFilter)
+    if single and "ensemble" in table and all(keys[0] != "ensemble" for keys in changed):
+        del table["ensemble"]
+        dropped.append("ensemble")
+    return [f"{key} is dropped: {name} does not use it." for key in dropped]

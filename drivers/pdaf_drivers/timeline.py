@@ -16,15 +16,18 @@ _MOST_LEGS = 20_000_000
 _MOST_PAUSES = 10_000
 
 
-def make_spin_up(settings: Settings, model: dict[str, Any], start: np.datetime64) -> SpinUp | None:
+def make_spin_up(
+    settings: Settings, model: dict[str, Any], start: np.datetime64, draws: int
+) -> SpinUp | None:
     if (given := settings.spin_up) is None:
         return None
-    members, seconds = settings.ensemble.members, (given.length, given.climatology, given.every)
+    seconds = given.length, given.climatology, given.every
     length, climatology, every = map(_span, seconds)
     plan = SpinUp(length, climatology, every, json.dumps(model, sort_keys=True, default=str))
-    if members > plan.samples:
+    if draws > plan.samples:
+        need = "ensemble.members is" if settings.ensemble else "the filter's first states are"
         raise InputError(
-            f"ensemble.members is {members}, but the climatology has only {plan.samples} samples. "
+            f"{need} {draws}, but the climatology has only {plan.samples} samples. "
             "Lower spin_up.every, or raise spin_up.climatology."
         )
     if start - length - climatology < np.datetime64("0001-01-01"):

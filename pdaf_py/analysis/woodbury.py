@@ -20,8 +20,14 @@ def compress(rows: np.ndarray, members: int) -> np.ndarray:
 
 def square_root(rows: np.ndarray, members: int) -> np.ndarray:
     """The ETKF with the symmetric root (I + S'S)^(-1/2); Hunt, Kostelich and Szunyogh (2007)."""
+    shrink, weights = kalman(rows, members)
+    return shrink + weights
+
+
+def kalman(rows: np.ndarray, members: int) -> tuple[np.ndarray, np.ndarray]:
+    """The two parts of `square_root`: that for the anomalies, and the weights for the mean."""
     basis, squares, weights = _solve(rows, members)
-    return np.eye(members) + (basis * ((1 + squares) ** -0.5 - 1)) @ basis.T + weights[:, 0]
+    return np.eye(members) + (basis * ((1 + squares) ** -0.5 - 1)) @ basis.T, weights[:, 0]
 
 
 def half_gain(rows: np.ndarray, members: int) -> np.ndarray:

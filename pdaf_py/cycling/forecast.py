@@ -25,6 +25,7 @@ class Run:
     state: np.ndarray  # (columns, values): this rank's share, changed in place
     stream: Stream | None  # None for a run without noise
     counted: bool  # whether it is a cost of the filter
+    expendable: bool = False  # whether the filter can go on if it blows up
 
 
 class _Call(NamedTuple):
@@ -68,10 +69,10 @@ class Forecaster:
 
     def advance(
         self, runs: list[Run], cycle: int, start: np.datetime64, end: np.datetime64, leg: int = 0
-    ) -> None:
+    ) -> list[Run]:
         """A forecast that pauses has several legs, counted from 0. It is still one forward run.
 
-        Cycle 0 is all that comes before the start.
+        Cycle 0 is all that comes before the start. Returns the expendable runs that blew up.
         """
         seconds = float((end - start) / np.timedelta64(1, "s"))
         forecast = _Call(self._model.advance, self._stepped, self._stepped, start, seconds)
@@ -79,17 +80,29 @@ class Forecaster:
         what = f"cycle {cycle}" if cycle else f"its leg to {iso(end)}"
         done = self._spread(runs, key, [forecast, *self._diagnosis(end)], f"in {what}")
         self._counted += 0 if leg else done
-        self._require_finite(runs, f"after the forecast of {what}")
+        return self._require_finite(runs, f"after the forecast of {what}")
 
-    def settle(self, runs: list[Run], cycle: int, time: np.datetime64) -> None:
-        """Have the model repair and diagnose states that it did not make itself."""
+    def settle(self, runs: list[Run], cycle: int, time: np.datetime64) -> list[Run]:
+        """Have the model repair and diagnose states that it did not make. Returns as `advance`."""
         calls, everything = self._diagnosis(time), list(self._domain.packing.fields)
         if self._model.repair is not None:
             calls.insert(0, _Call(self._model.repair, everything, everything, time))
-        if calls:
-            when = f"after the analysis of cycle {cycle}" if cycle else "at the start"
-            self._spread(runs, (cycle, "settle"), calls, when)
-            self._require_finite(runs, when)
+        if not calls:
+            return []
+        when = f"after the analysis of cycle {cycle}" if cycle else "at the start"
+        self._spread(runs, (cycle, "settle"), calls, when)
+        return self._require_finite(runs, when)
+
+    def balance(self, increments: np.ndarray, time: np.datetime64) -> None:
+        """Fill the balanced fields of (runs, columns, values) increments, which are 0 on land."""
+        assert self._model.balance is not None
+        given = [field.name for field in self._model.fields if not field.balanced]
+        taken = [field.name for field in self._model.fields if field.balanced]
+        runs = [Run("an increment", increment, None, counted=False) for increment in increments]
+        call = _Call(self._model.balance, given, taken, time)
+        self._spread(runs, ("balance",), [call], "in its balance")
+        increments[:, self._land] = 0
+        self._require_finite(runs, "after the model's balance")
 
     def forward_runs(self) -> int:
         """The counted runs that the model has advanced so far."""
@@ -112,7 +125,7 @@ class Forecaster:
             if layout.tile is not None and own:
                 for part in [slice(None)] if batched else map(_one, range(len(own))):
                     streams = [run.stream and run.stream.child(*key) for run in own[part]]
-                    with _naming(own[part], when):
+                    with _naming(own[part], when), self._sparing(own[part], tiles[part]):
                         for call in calls:
                             start = call.start.astype(datetime)
                             step = Step(start, call.seconds, layout.tile, streams, batched)
@@ -121,6 +134,16 @@ class Forecaster:
                     counted += sum(run.counted for run in own)
             layout.from_tiles(tiles, states, deal)
         return counted
+
+    @contextmanager
+    def _sparing(self, runs: list[Run], packed: np.ndarray) -> Iterator[None]:
+        """An expendable run may also fail by raising, if no other tile or run depends on it."""
+        try:
+            yield
+        except Exception:
+            if self._model.tiled or self._model.batched or not runs[0].expendable:
+                raise
+            packed[...] = np.nan
 
     def _call(self, call: _Call, packed: np.ndarray, step: Step) -> None:
         packing = self._domain.packing
@@ -145,15 +168,23 @@ class Forecaster:
                 )
             views[name][...] = np.ma.filled(state[name], np.nan)
 
-    def _require_finite(self, runs: list[Run], when: str) -> None:
+    def _require_finite(self, runs: list[Run], when: str) -> list[Run]:
+        spare = [run for run in runs if run.expendable]
         with self._domain.comm.together():
             for run in runs:
-                if not (valid := np.isfinite(run.state) | self._land).all():
+                if not run.expendable and not (valid := self._valid(run)).all():
                     place = self._domain.describe(*np.argwhere(~valid)[0])
                     raise RunError(
                         f"{run.name} is not finite {when}, in {place}. The model has blown up: "
                         "try a shorter time step or less inflation."
                     )
+        if not spare:
+            return []
+        failed = self._domain.comm.reduce([int(not self._valid(run).all()) for run in spare])
+        return [run for run, count in zip(spare, failed, strict=True) if count]
+
+    def _valid(self, run: Run) -> np.ndarray:
+        return np.isfinite(run.state) | self._land
 
 
 def _one(index: int) -> slice:
@@ -165,6 +196,6 @@ def _naming(runs: list[Run], when: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        names = runs[0].name + (f" to {runs[-1].name}" if len(runs) > 1 else "")
+        names = runs[0].name + (f" and {len(runs) - 1} other runs" if len(runs) > 1 else "")
         error.add_note(f"The model was working on {names}, {when}.")
         raise

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from pdaf_py import __version__
-from pdaf_py.analysis.moments import moments
+from pdaf_py.cycling.assimilation import Assimilation
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.schedule import Schedule
-from pdaf_py.cycling.update import update
 from pdaf_py.cycling.watch import Watch
 from pdaf_py.cycling.window import forecast
-from pdaf_py.filters.base import Filter
+from pdaf_py.filters.base import Filter, StateFilter
 from pdaf_py.observations.sets import Fate
 from pdaf_py.observations.sources import Source
 from pdaf_py.output.analysis_file import AnalysisFile, Selection
@@ -33,7 +32,7 @@ class Experiment:
 
     name: str
     domain: Domain
-    filter: Filter
+    filter: Filter | StateFilter
     observations: Source
     schedule: Schedule
     stream: Stream
@@ -42,13 +41,18 @@ class Experiment:
 
 
 def run_cycles(
-    experiment: Experiment, ensemble: Ensemble, folder: Path, progress: Callable[[int], None]
+    experiment: Experiment,
+    ensemble: Ensemble,
+    assimilation: Assimilation,
+    folder: Path,
+    progress: Callable[[int], None],
 ) -> dict[str, Any]:
     """Cycle, write the two netCDF files into `folder`, and return the summary. Collective."""
     domain, schedule, source = experiment.domain, experiment.schedule, experiment.observations
     comm, phase = domain.comm, domain.comm.ledger.phase
     set_names = [observations.name for observations in source.sets]
-    scores, watch = Scores(domain, set_names), Watch(set_names, comm)
+    single = len(ensemble.members) == 1
+    scores, watch = Scores(domain, set_names, single), Watch(set_names, comm)
     forecasts = np.count_nonzero(schedule.times > schedule.start)
     clipped = np.zeros(len(domain.packing.fields), dtype=np.int64)
     with (
@@ -61,27 +65,32 @@ def run_cycles(
                 batch = window.batch
                 if not experiment.filter.assimilates:
                     batch.fates[batch.accepted] = Fate.VERIFIED
-                fields = _named(("forecast", "forecast_spread"), ensemble.members)
-                seen = _named(("forecast_mean", "forecast_spread"), window.members)
-                seen["rank"] = among_members(
-                    window.members, batch, source.sets, experiment.stream.child("rank", cycle), comm
-                )
+                stream = experiment.stream.child("analysis", cycle)
+                assimilation.prepare(window, schedule.stops(cycle), stream)
+                fields, seen = {}, {}
+                on_grid, at_rows = assimilation.moments()
+                fields["forecast"], fields["forecast_spread"] = on_grid
+                seen["forecast_mean"], seen["forecast_spread"] = at_rows
+                if not single:
+                    stream = experiment.stream.child("rank", cycle)
+                    seen["rank"] = among_members(window.members, batch, source.sets, stream, comm)
                 if ensemble.free is not None and window.free is not None:
                     fields["free"], seen["free"] = ensemble.free[0], window.free[0]
                 if ensemble.truth is not None:
                     fields["truth"] = ensemble.truth[0]
 
-                stream = experiment.stream.child("analysis", cycle)
-                warnings = update(experiment.filter, ensemble.members, window, domain, stream)
+                warnings = assimilation.analyse()
                 if experiment.filter.assimilates:
                     clipped += domain.packing.clip(ensemble.members)
                     ensemble.settle(cycle, time)
 
-                fields |= _named(("mean", "spread"), ensemble.members)
-                if window.operator is not None:
+                if not window.own_times:
                     window.operator(ensemble.members, out=window.members)
-                seen |= _named(("analysis_mean", "analysis_spread"), window.members)
-                del window  # its predictions can be as large as the ensemble
+                on_grid, at_rows = assimilation.moments()
+                fields["mean"], fields["spread"] = on_grid
+                seen["analysis_mean"], seen["analysis_spread"] = at_rows
+                assimilation.release()
+                del window
                 scores.add(fields, batch, seen)
                 watch.add(warnings, fields, batch, seen)
 
@@ -94,7 +103,8 @@ def run_cycles(
             if (leftovers := source.leftovers()) is not None:
                 scores.count(leftovers)
                 records.add(0, leftovers, {})
-            maps.finish(scores.series())
+            tuned = {name: np.array(values) for name, values in assimilation.history.items()}
+            maps.finish(scores.series() | ({"tuned": tuned} if tuned else {}))
             records.flush()
 
     clipped_counts = dict(zip(domain.packing.fields, comm.reduce(clipped).tolist(), strict=True))
@@ -108,15 +118,11 @@ def run_cycles(
         "burn_in": experiment.burn_in,
         "forward_runs_per_cycle": _whole(ensemble.forward_runs() / max(1, int(forecasts))),
         "simulated_seconds": float(np.nan_to_num(schedule.seconds()[-1])),
-        "tuned": {},
+        "tuned": {name: float(values[-1]) for name, values in tuned.items()},
         **scores.summary(experiment.burn_in),
         "clipped": clipped_counts,
     }
     return summary | {"warnings": watch.warnings(summary)}
-
-
-def _named(names: tuple[str, str], ensemble: np.ndarray) -> dict[str, np.ndarray]:
-    return dict(zip(names, moments(ensemble), strict=True))
 
 
 def _whole(number: float) -> int | float:

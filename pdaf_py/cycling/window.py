@@ -17,13 +17,16 @@ from pdaf_py.state.domain import Domain
 class Window:
     """This rank's rows, and the (runs, rows) predictions for them.
 
-    `operator` is None if the rows were seen at their own times, and so in states that are gone.
+    With `own_times`, the rows were seen in states that are gone, and `operator` is not what made
+    the predictions.
     """
 
     batch: Batch
     members: np.ndarray
     free: np.ndarray | None
-    operator: Operator | None
+    probes: np.ndarray | None
+    operator: Operator
+    own_times: bool
 
 
 def forecast(
@@ -46,15 +49,17 @@ def forecast(
             with phase("forecast"):
                 ensemble.advance(cycle, begin, end, leg)
     with phase("analysis"):
+        operator = source.operator(batch)
         if timed is None:
-            operator = source.operator(batch)
             seen = {kind: operator(states) for kind, states in ensemble.states().items()}
         else:
             timed.look(len(stops) - 1, ensemble)
-            operator, seen = None, timed.seen
+            seen = timed.seen
         batch = source.measure(cycle, batch, seen.get("truth"))
         batch.reject(~np.isfinite(seen["members"]).all(axis=0), Fate.LAND)
-    return Window(batch, seen["members"], seen.get("free"), operator)
+    return Window(
+        batch, seen["members"], seen.get("free"), seen.get("probes"), operator, bool(own_times)
+    )
 
 
 class _InTime:

@@ -1,13 +1,17 @@
 """The methods, by the names that experiment files and `analyse` use."""
 
-from pdaf_py.filters.base import Filter, NoAnalysis
+from pdaf_py.filters.adaptive.method import Adaptive
+from pdaf_py.filters.base import Filter, NoAnalysis, StateFilter
 from pdaf_py.filters.ensemble.global_update import HalfGain, PerturbedObservations, SquareRoot
 from pdaf_py.filters.ensemble.local_update import LocalTransform
+from pdaf_py.filters.linear.kalman import Kalman
 
-METHODS: dict[str, type[Filter]] = {
+METHODS: dict[str, type[Filter | StateFilter]] = {
     "letkf": LocalTransform,
     "etkf": SquareRoot,
     "enkf": PerturbedObservations,
     "denkf": HalfGain,
+    "adaptive": Adaptive,
+    "kalman": Kalman,
     "none": NoAnalysis,
 }

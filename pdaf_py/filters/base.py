@@ -1,14 +1,24 @@
 """What a filter is given, and what it must do with it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from pdaf_py.filters.learning.parameters import Parameter, Values
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.geometry import Geometry
+
+if TYPE_CHECKING:
+    from pdaf_py.filters.learning.context import Context
+    from pdaf_py.filters.learning.settings import Learning
+    from pdaf_py.model import Model
+
+See = Callable[[np.ndarray], np.ndarray]
+"""From (runs, columns, values) states to their (runs, rows) predictions. Collective."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +40,95 @@ class Problem:
     comm: Comm
 
 
+@dataclass(frozen=True, eq=False)
+class Sight:
+    """A cycle's problem, and the operators that a method may apply beyond it."""
+
+    problem: Problem
+    sets: np.ndarray  # (observations,): the number of each one's set
+    see: See
+    see_columns: Callable[[np.ndarray], np.ndarray]  # as `see`, for (k, values) in every column
+    tangent: Callable[[], Any]  # the model's, over the last forecast; None if there was none
+
+
+class Analyser(ABC):
+    """A method at work, with all that it keeps from cycle to cycle. Every method is collective."""
+
+    sight: Sight
+    """That of the present cycle, from `prepare` until `release`."""
+
+    parameters: Mapping[str, Parameter] = {}
+    """Those that can be tuned. `prepare` may change them."""
+
+    perturbations: np.ndarray | None = None
+    """(runs, columns, values) to add to the analysis, for runs whose forecasts `prepare` gets."""
+
+    @abstractmethod
+    def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
+        """Begin a cycle. `growth` is what the forecast made of the `perturbations`."""
+
+    @abstractmethod
+    def analyse(self, values: Values) -> list[str]:
+        """Turn the problem's forecast into the analysis, in place. Returns warnings."""
+
+    def release(self) -> None:
+        """End a cycle."""
+        del self.sight
+
+    def means(self, trials: list[Values]) -> np.ndarray:
+        """The (trials, columns, values) mean analyses that these parameters would give."""
+        raise NotImplementedError
+
+    def spreads(self, see: See) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """For a single state: its present standard deviations, and those at the rows, if known."""
+        return None, None
+
+    def follow(self, predicted: np.ndarray, places: np.ndarray, values: Values) -> None:
+        """For an ensemble: analyse its (members, rows) predictions in place, like cells."""
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class Filter(ABC):
-    """A method. Its fields are its settings."""
+class Method:
+    """What `filter.method` names. Its fields are its settings."""
 
     assimilates: ClassVar[bool] = True
+    tunable: ClassVar[tuple[str, ...]] = ()
+
+
+@dataclass(frozen=True)
+class Filter(Method, ABC):
+    """A method that analyses an ensemble, and remembers nothing."""
+
     localized: ClassVar[bool] = False
 
     @abstractmethod
     def update(self, problem: Problem, analysis: np.ndarray) -> list[str]:
         """Fill `analysis`, which may be the forecast itself. All ranks return its warnings."""
+
+
+@dataclass(frozen=True)
+class StateFilter(Method, ABC):
+    """A method that carries one state, and so needs the model to say how wrong that may be."""
+
+    tuned_by_default: ClassVar[tuple[str, ...]] = ()
+
+    @abstractmethod
+    def check(self, model: "Model", learning: "Learning") -> None:
+        """Raise an InputError that starts with a key, if these do not go together."""
+
+    @abstractmethod
+    def start(self, context: "Context") -> Analyser: ...
+
+    def sample_count(self) -> int:
+        """How many perturbations it follows, offline or online."""
+        return 0
+
+    def online_runs(self) -> int:
+        return 0
+
+    def needs_tangent(self) -> bool:
+        return False
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """What each run predicts for a rank's observations, whichever ranks hold the cells."""
 
+import math
+
 import numpy as np
 
 from pdaf_py.observations.table import ObservationTable
@@ -22,6 +24,8 @@ class Operator:
         packing, comm = domain.packing, domain.comm
         self._comm, self._count, self._rows = comm, len(table), np.flatnonzero(wanted)
         cells, self._weights = _weighted_cells(table[self._rows], domain.grid, packing)
+        self._cells, self._values = cells, packing.values
+        self._shape = *domain.grid.shape, packing.values
         needed, places = np.unique(cells, return_inverse=True)
         owners, columns = domain.shares.locate(needed // packing.values)
         local = columns * packing.values + needed % packing.values
@@ -40,6 +44,22 @@ class Operator:
             runs = slice(first, first + self._runs_at_once)
             predicted[runs, self._rows] = self._interpolate(flat[runs])
         return predicted
+
+    def in_every_column(self, profiles: np.ndarray) -> np.ndarray:
+        """(runs, values) to (runs, rows), for states that are the same in every column."""
+        predicted = np.full((len(profiles), self._count), np.nan)
+        predicted[:, self._rows] = sum(
+            weights * profiles[:, cells % self._values]
+            for weights, cells in zip(self._weights.T, self._cells.T, strict=True)
+        )
+        return predicted
+
+    def transposed(self, values: np.ndarray) -> np.ndarray:
+        """H' times (rows,) values, as the whole (*grid, values) state on every rank."""
+        terms = self._weights * values[self._rows, None]
+        parts = self._comm.allgather((self._cells.ravel(), terms.ravel()))
+        cells, terms = map(np.concatenate, zip(*parts, strict=True))
+        return np.bincount(cells, terms, math.prod(self._shape)).reshape(self._shape)
 
     def _interpolate(self, flat: np.ndarray) -> np.ndarray | int:
         outgoing = {rank: flat.take(cells, axis=1) for rank, cells in self._asked.items()}

@@ -20,7 +20,8 @@ _Key = tuple[str, str]  # the score and the stage, such as ("rmse", "forecast")
 class _Tally:
     """For one field or one set: the sums of each cycle's terms, and how many there were."""
 
-    def __init__(self) -> None:
+    def __init__(self, single: bool) -> None:
+        self._single = single
         self.keys: list[_Key] = []
         self.rows: list[np.ndarray] = []
 
@@ -33,17 +34,21 @@ class _Tally:
     def _scores(self, sums: np.ndarray) -> dict[_Key, np.ndarray]:
         with np.errstate(invalid="ignore"):
             means = dict(zip(self.keys, sums[1:] / sums[0], strict=True))
+        for key, mean in means.items():
+            if self._single and key[0] == "spread":  # a sum of unknowns is 0
+                means[key] = np.where(mean > 0, mean, np.nan)
         return {key: mean if key[0] == "bias" else np.sqrt(mean) for key, mean in means.items()}
 
 
 class Scores:
     """Every rank keeps the same numbers, to the bit. All methods but `series` are collective."""
 
-    def __init__(self, domain: Domain, set_names: Sequence[str]) -> None:
+    def __init__(self, domain: Domain, set_names: Sequence[str], single: bool) -> None:
+        """`single` is for a filter with one state, which may not know its spread."""
         self._domain = domain
-        self._fields = {name: _Tally() for name in domain.packing.fields}
+        self._fields = {name: _Tally(single) for name in domain.packing.fields}
         self._levels: dict[str, list[np.ndarray]] = {}
-        self._sets = {name: _Tally() for name in set_names}
+        self._sets = {name: _Tally(single) for name in set_names}
         self._fates = np.zeros((len(set_names), len(Fate)), dtype=np.int64)
 
     def add(

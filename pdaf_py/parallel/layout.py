@@ -19,8 +19,8 @@ ROUND_BYTES = 2**23
 """A rank takes about this much of the ensemble at a time for its forecast, or else one tile."""
 
 
-def choose_groups(asked: int | None, ranks: int, runs: int, tiled: bool) -> int:
-    """The number of member groups: the one asked for, or the one that should be fastest."""
+def choose_groups(asked: int | None, ranks: int, runs: int, tiled: bool, least: int = 1) -> int:
+    """The number of member groups: the one asked for, or the fastest from `least` up."""
     if asked is not None:
         if not 1 <= asked <= ranks:
             raise InputError(
@@ -32,7 +32,8 @@ def choose_groups(asked: int | None, ranks: int, runs: int, tiled: bool) -> int:
     if not tiled:
         return most
     # Members cost nothing to spread; tiles pay for their halos, so they gain less than in step.
-    return min(range(most, 0, -1), key=lambda g: math.ceil(runs / g) / (ranks // g) ** 0.8)
+    counts = range(most, min(least, most) - 1, -1)
+    return min(counts, key=lambda g: math.ceil(runs / g) / (ranks // g) ** 0.8)
 
 
 class Layout:
@@ -72,11 +73,11 @@ class Layout:
         self._group_comm.free()
 
     def rounds(self, runs: int, values: int) -> Iterator[list[range]]:
-        """Deal out the runs: for each round, those of each group."""
+        """Deal out the runs like cards: for each round, those of each group."""
         size = self.groups * max(1, ROUND_BYTES // (8 * values * self._largest_tile))
         for first in range(0, runs, size):
-            edges = (first + shares(min(size, runs - first), self.groups)).tolist()
-            yield [range(edges[group], edges[group + 1]) for group in range(self.groups)]
+            end = min(first + size, runs)
+            yield [range(first + group, end, self.groups) for group in range(self.groups)]
 
     def to_tiles(self, states: Sequence[np.ndarray], deal: list[range]) -> np.ndarray:
         """From each run's (columns, values) share to this group's runs, (runs, *tile, values)."""

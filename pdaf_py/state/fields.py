@@ -18,6 +18,7 @@ class Field:
 
     offset     where a staggered field lies, in cells along x and y: (0.5, 0) is the next side in x.
     diagnosed  the model's `diagnose` derives it from the other fields.
+    balanced   the model's `balance` derives its increment from those of the other fields.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Field:
     upper: float = math.inf
     offset: tuple[float, ...] = ()
     diagnosed: bool = False
+    balanced: bool = False
 
     def __post_init__(self) -> None:
         if not self.lower < self.upper:
@@ -62,6 +64,11 @@ class Packing:
         """One field of (runs, *cells, values) states, as a view shaped (runs, [levels], *cells)."""
         part = packed[..., self.slots[name]]
         return part[..., 0] if self.fields[name].levels is None else np.moveaxis(part, -1, 1)
+
+    def marked(self, flag: str) -> np.ndarray:
+        """(values,): true in the fields that are "diagnosed", or "balanced"."""
+        counts = [math.prod(field.level_shape) for field in self.fields.values()]
+        return np.repeat([getattr(field, flag) for field in self.fields.values()], counts)
 
     def clip(self, packed: np.ndarray) -> np.ndarray:
         """Bring (..., values) states within their bounds. Returns the count for each field."""

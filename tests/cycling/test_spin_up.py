@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import drift
 import results
-from pdaf_drivers.commands import run as command
+from pdaf_drivers import execution
 
 SETTINGS = """
 cycles = 1
@@ -38,7 +38,7 @@ def run(pdaf, toy_model, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_members_come_from_the_climatology_and_the_truth_follows_it(run, monkeypatch, seed):
-    spin_up, hours = command.spin_up, {}
+    spin_up, hours = execution.spin_up, {}
 
     def watched(*arguments):
         climate = spin_up(*arguments)
@@ -46,7 +46,7 @@ def test_members_come_from_the_climatology_and_the_truth_follows_it(run, monkeyp
         hours["members"] = (climate.members[:, 0, 0] - level) / rate
         return climate
 
-    monkeypatch.setattr(command, "spin_up", watched)
+    monkeypatch.setattr(execution, "spin_up", watched)
     assert run(f"seed={seed}")[1] == 45
     found = hours["members"].round(9)
     assert set(found) <= set(range(-20, 0, 2)) and len(set(found)) == 4

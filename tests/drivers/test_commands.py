@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 import ocean_skill
 import plain
 import results
-from pdaf_drivers.studies import STUDIES, lorenz_benchmarks
+from pdaf_drivers.studies import STUDIES
+from pdaf_drivers.studies.lorenz_benchmarks import judge
 from pdaf_py import AssimilationWarning
 
 ANALYSE = ["analyse", "in.nc", "--variable", "sst", "--member-dim", "member", "--obs", "obs.csv"]
@@ -134,8 +135,7 @@ def test_the_quick_study_reproduces_the_published_scores_and_is_not_run_twice(pd
     ],
 )
 def test_a_miss_or_a_lost_run_has_a_diagnosis(scores, measured, holds, diagnosis):
-    summaries = [{"rmse": {"x": {"analysis": score}}} for score in scores]
-    verdict = lorenz_benchmarks(True)[0].judge(summaries)
+    verdict = judge("a score", 0.18, list(scores)).stored()
     assert (verdict["measured"], verdict["holds"]) == (pytest.approx(measured), holds)
     assert diagnosis in verdict["diagnosis"]
 

@@ -8,7 +8,7 @@ import pytest
 
 import results
 from pdaf_drivers.studies import STUDIES
-from pdaf_drivers.studies.claims import Case, Claim
+from pdaf_drivers.studies.claims import Claim
 from pdaf_py.output.report import write_report
 
 pytestmark = pytest.mark.timeout(120)
@@ -177,17 +177,15 @@ def test_a_single_analysis(pdaf, visit, lon, options, headline, warned):
 
 
 def test_a_study_counts_its_claims_and_gives_the_diagnoses(pdaf, visit, monkeypatch):
-    cases = [Case("lorenz63", ("cycles=2",))]
-    good = {"measured": 2.1, "holds": True, "by_seed": [2.0, 2.2]}
-    bad = {"measured": 3.0, "holds": False, "diagnosis": "It is <i>too</i> large."}
-    claims = [Claim("first", 2.0, cases, lambda _: good), Claim(MARKUP, 2.0, cases, lambda _: bad)]
-    monkeypatch.setitem(STUDIES, "small", lambda quick: claims)
+    good = Claim("first", 2.0, 2.1, True, details={"by_seed": [2.0, 2.2]})
+    bad = Claim(MARKUP, 2.0, 3.0, False, diagnosis="It is <i>too</i> large.")
+    monkeypatch.setitem(STUDIES, "small", lambda quick, run: [good, bad])
     assert "The report is out/report.html" in pdaf("study", "small", "--out", "out").out
     assert list(Path("out").rglob("*.html")) == [Path("out/report.html")]
     page = visit("out")
     assert page.inner_text("#skill") == "1 of the 2 claims holds."
     assert page.locator("tbody tr").last.locator("td").all_text_contents() == [
-        "2", MARKUP + bad["diagnosis"], "2", "3.00", "+50\xa0%", "does not hold",
+        "2", MARKUP + bad.diagnosis, "2", "3.00", "+50\xa0%", "does not hold",
     ]  # fmt: skip
     assert f"2. {MARKUP}" in page.text_content("#figures svg")
     assert "one seed" in page.inner_text("#figures")

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_drivers.assembly import make_filter
 from pdaf_drivers.display import Display
+from pdaf_drivers.filtering import make_method
 from pdaf_drivers.record import add_report, record
-from pdaf_drivers.schema import FORMAT
+from pdaf_drivers.schema import FORMAT, choice
 from pdaf_drivers.settings import find_files
+from pdaf_py.cycling.assimilation import Assimilation
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.loop import Experiment, run_cycles
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.errors import InputError
+from pdaf_py.filters import METHODS
+from pdaf_py.filters.base import Filter
+from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
 from pdaf_py.members import MemberFiles
 from pdaf_py.observations.screening import read_sets
 from pdaf_py.observations.sets import ObservationSet
@@ -47,11 +51,18 @@ def analyse(
     sets = world.from_root(lambda: _sets(obs, verify, error_std))
     with world.together():
         given = {key: value for key, value in method.items() if value is not None}
+        name = choice(given, "method", METHODS, "--")
+        if not issubclass(METHODS[name], Filter):
+            raise InputError(
+                f"--method is {name}, which carries one state and needs its model. Use `pdaf-py "
+                "run`, or an ensemble method such as letkf."
+            )
         try:
-            chosen, filter_table = make_filter(given, stored.grid, "--")
+            chosen, filter_table = make_method(name, given, stored.grid, "--")
         except InputError as error:
             raise InputError(str(error).replace("taper_scale", "taper-scale")) from None
-        if seed is not None and not (given.get("rotate") or given["method"] == "enkf"):
+        assert isinstance(chosen, Filter)
+        if seed is not None and not (given.get("rotate") or name == "enkf"):
             raise InputError(
                 "--seed has no effect without --rotate or --method enkf. Leave it out."
             )
@@ -76,7 +87,8 @@ def analyse(
             burn_in=0,
             output=Selection.of(None, [stored.field.name], without={"free", "truth"}),
         )
-        summary = run_cycles(experiment, ensemble, folder, lambda cycle: None)
+        assimilation = Assimilation(EnsembleAnalyser(chosen, domain), ensemble, domain)
+        summary = run_cycles(experiment, ensemble, assimilation, folder, lambda cycle: None)
         with phase("io"):
             if clipped := _write_members(stored, folder / "members", ensemble.members, domain):
                 summary["clipped"][stored.field.name] += clipped

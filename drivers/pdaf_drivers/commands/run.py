@@ -2,24 +2,19 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pdaf_drivers.assembly import Plan, assemble
 from pdaf_drivers.display import Display
+from pdaf_drivers.execution import execute
 from pdaf_drivers.record import add_report, record
 from pdaf_drivers.settings import load
-from pdaf_py.cycling.ensemble import ModelEnsemble
-from pdaf_py.cycling.forecast import Forecaster
-from pdaf_py.cycling.loop import run_cycles
 from pdaf_py.cycling.schedule import iso
-from pdaf_py.cycling.spin_up import Climate, spin_up
 from pdaf_py.observations.sets import Fate
 from pdaf_py.observations.sources import FromFiles
 from pdaf_py.output.folder import staging
 from pdaf_py.parallel.comm import Comm
-from pdaf_py.parallel.layout import Layout
 
 
 def run(
@@ -48,48 +43,6 @@ def run(
         add_report(out, display, world)
 
 
-def execute(plan: Plan, folder: Path, display: Display) -> dict[str, Any]:
-    """Make the ensemble and cycle it. Returns the summary."""
-    experiment, domain = plan.experiment, plan.experiment.domain
-    climate = _climate(plan, display)
-    layout = Layout(domain.grid, domain.comm, plan.groups, plan.model.tiled)
-    with domain.comm.ledger.phase("forecast"):
-        ensemble = ModelEnsemble(
-            Forecaster(plan.model, domain, layout),
-            domain,
-            plan.members,
-            plan.twin,
-            experiment.stream.child("model"),
-            experiment.schedule.start,
-            climate,
-        )
-    with display.progress("cycle", len(experiment.schedule.times)) as progress:
-        summary = run_cycles(experiment, ensemble, folder, progress)
-    layout.free()
-    return summary | {"member_groups": plan.groups}
-
-
-def _climate(plan: Plan, display: Display) -> Climate | None:
-    """A spin-up is one run, so all ranks share it as tiles."""
-    if plan.spin_up is None:
-        return None
-    experiment, domain = plan.experiment, plan.experiment.domain
-    layout = Layout(domain.grid, domain.comm, 1, plan.model.tiled)
-    with domain.comm.ledger.phase("spin_up"):
-        climate = spin_up(
-            plan.spin_up,
-            Forecaster(plan.model, domain, layout),
-            domain,
-            experiment.schedule.start,
-            plan.members,
-            experiment.stream.child("climatology"),
-            display.progress,
-        )
-    layout.free()
-    display.say(climate.notice)
-    return climate
-
-
 def check(
     world: Comm,
     experiment: str,
@@ -102,9 +55,10 @@ def check(
     _introduce(plan, display)
     domain, source = plan.experiment.domain, plan.experiment.observations
     values = int(np.prod(domain.grid.shape)) * domain.packing.values
+    runs = plan.filtering.runs
     display.say(
         f"State: {', '.join(domain.packing.fields)} on {' x '.join(map(str, domain.grid.shape))} "
-        f"cells, {values:,} values. The ensemble takes {8e-6 * values * plan.members:,.1f} MB."
+        f"cells, {values:,} values. The filter's runs take {8e-6 * values * runs:,.1f} MB."
     )
     if plan.spin_up is not None:
         stops, samples = plan.spin_up.stops(plan.experiment.schedule.start), plan.spin_up.samples
@@ -128,7 +82,10 @@ def _introduce(plan: Plan, display: Display) -> None:
     times = experiment.schedule.times
     layout = "one rank" if ranks == 1 else f"{ranks} ranks in {plan.groups} member group(s)"
     display.notes("notice", plan.notices)
+    filtering, names = plan.filtering, " and ".join(plan.filtering.learning.tune)
+    states = "one state" if filtering.single else f"{filtering.members} members"
+    tuning = f", tuning its {names}" if names else ""
     display.say(
-        f"{experiment.name}: {plan.as_run['filter']['method']} with {plan.members} members, "
+        f"{experiment.name}: {filtering.table['method']} with {states}{tuning}, "
         f"on {layout}.\n{len(times)} cycles, from {iso(times[0])} to {iso(times[-1])}."
     )

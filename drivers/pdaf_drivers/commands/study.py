@@ -1,18 +1,21 @@
-"""`pdaf-py study`. The ranks share out the cases, and each finished case is kept."""
+"""`pdaf-py study`. Each finished case is kept, and is not run again."""
 
 import hashlib
 import json
+import shutil
 import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pdaf_drivers.assembly import assemble
-from pdaf_drivers.commands.run import execute
 from pdaf_drivers.display import Display
+from pdaf_drivers.execution import execute
 from pdaf_drivers.record import add_report
 from pdaf_drivers.settings import load
 from pdaf_drivers.studies import STUDIES
-from pdaf_drivers.studies.claims import Case
+from pdaf_drivers.studies.claims import Case, Name, Result
 from pdaf_py import __version__
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.output.folder import drop_report, write_json, writing_to
@@ -27,49 +30,79 @@ def study(
     with world.together():
         if name not in STUDIES:
             raise InputError(f"the study {name!r} is unknown. {suggest(name, STUDIES)}")
-    claims = STUDIES[name](quick)
-    files = {case: out / "cases" / _file_name(case) for claim in claims for case in claim.cases}
-    due = world.from_root(lambda: _prepare(out, identity, files, overwrite))
-    display.say(f"{name}: {len(files)} cases, of which {len(files) - len(due)} are already done.")
-    with display.progress("case", len(due)) as progress:
-        for index in range(world.rank, len(due), world.size):
-            write_json(files[due[index]], _run_case(due[index], data))
-            progress(min(len(due), index + world.size))
-    world.allgather(None)
+    world.from_root(lambda: _prepare(out, identity, overwrite))
+    claims = STUDIES[name](quick, _Runner(name, world, out / "cases", data, overwrite))
 
-    def conclude() -> list[dict[str, Any]]:
-        entries = [
-            {"claim": claim.claim, "published": claim.published}
-            | claim.judge([_read(files[case])["summary"] for case in claim.cases])
-            | identity
-            for claim in claims
-        ]
+    def conclude() -> None:
         drop_report(out)
-        write_json(out / "study.json", entries)
-        return entries
+        write_json(out / "study.json", [claim.stored() | identity for claim in claims])
 
-    entries = world.from_root(conclude)
+    world.from_root(conclude)
     rows = [
-        [e["claim"], f"{e['published']:g}", f"{e['measured']:#.3g}", "yes" if e["holds"] else "no"]
-        for e in entries
+        [c.claim, _told(c.published, "g"), _told(c.measured, "#.3g"), "yes" if c.holds else "no"]
+        for c in claims
     ]
     display.table(["claim", "published", "measured", "holds"], rows)
-    for entry in entries:
-        if "diagnosis" in entry:
-            display.say(f"{entry['claim']}. {entry['diagnosis']}")
+    for claim in claims:
+        if claim.diagnosis:
+            display.say(f"{claim.claim}. {claim.diagnosis}")
     display.say(f"The results are in {out}")
     add_report(out, display, world)
 
 
+@dataclass
+class _Runner:
+    name: str
+    world: Comm
+    folder: Path
+    data: Path | None
+    overwrite: bool
+    _seen: set[Case] = field(default_factory=set)
+
+    def __call__(self, cases: Mapping[Name, Case], large: bool = False) -> dict[Name, Result]:
+        world, display = self.world, Display(self.world.rank == 0)
+        files = {case: self.folder / _file_name(case) for case in cases.values()}
+        stale = set(files) - self._seen if self.overwrite else set()
+        self._seen |= set(files)
+        needed = world.from_root(
+            lambda: [case in stale or _stored(path) is None for case, path in files.items()]
+        )
+        due = [case for case, is_due in zip(files, needed, strict=True) if is_due]
+        done = len(files) - len(due)
+        display.say(f"{self.name}: {len(files)} cases, of which {done} are already done.")
+        comm, step = (world, 1) if large else (Comm(), world.size)
+        with display.progress("case", len(due)) as progress:
+            for index in range(0 if large else world.rank, len(due), step):
+                self._run(due[index], files[due[index]], comm)
+                progress(min(len(due), index + step))
+        world.allgather(None)
+        return world.from_root(lambda: {k: _stored(files[case]) for k, case in cases.items()})
+
+    def _run(self, case: Case, path: Path, comm: Comm) -> None:
+        loaded = comm.from_root(lambda: load(case.experiment, case.changes, self.data))
+        plan = assemble(loaded, None, comm)
+        folder = comm.from_root(lambda: Path(tempfile.mkdtemp(prefix="pdaf-py-case-")))
+        try:
+            summary = execute(plan, folder, Display(speaks=False))
+            if comm.rank == 0:
+                summary |= {"measured": case.measure(folder)} if case.measure else {}
+                entry = {"experiment": case.experiment, "changes": case.changes, "summary": summary}
+                write_json(path, {"format": FORMAT} | entry)
+        finally:
+            if comm.rank == 0:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def _told(value: float | str, style: str) -> str:
+    return value if isinstance(value, str) else format(value, style)
+
+
 def _file_name(case: Case) -> str:
-    digest = hashlib.blake2b(repr((case, __version__)).encode(), digest_size=6).hexdigest()
-    return f"{case.experiment}-{digest}.json"
+    key = repr((case, __version__)) + (case.measure.__qualname__ if case.measure else "")
+    return f"{case.experiment}-{hashlib.blake2b(key.encode(), digest_size=6).hexdigest()}.json"
 
 
-def _prepare(
-    out: Path, identity: dict[str, Any], files: dict[Case, Path], overwrite: bool
-) -> list[Case]:
-    """Make the folder, and return the cases that are still to be run."""
+def _prepare(out: Path, identity: dict[str, Any], overwrite: bool) -> None:
     if (out / "study.json").exists() and not overwrite:
         earlier = _read(out / "study.json")
         first = earlier[0] if isinstance(earlier, list) and earlier else None
@@ -80,7 +113,11 @@ def _prepare(
             )
     with writing_to(out):
         (out / "cases").mkdir(parents=True, exist_ok=True)
-    return [case for case, path in files.items() if overwrite or _read(path) is None]
+
+
+def _stored(path: Path) -> Any:
+    content = _read(path)
+    return content.get("summary") if isinstance(content, dict) else None
 
 
 def _read(path: Path) -> Any:
@@ -89,10 +126,3 @@ def _read(path: Path) -> Any:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):
         return None
-
-
-def _run_case(case: Case, data: Path | None) -> dict[str, Any]:
-    plan = assemble(load(case.experiment, case.changes, data), None, Comm())
-    with tempfile.TemporaryDirectory() as folder:
-        summary = execute(plan, Path(folder), Display(speaks=False))
-    return {"format": FORMAT, **vars(case), "summary": summary}

@@ -1,8 +1,8 @@
-"""Published experiments, repeated. A study is a function that returns its claims."""
+"""Published experiments, repeated."""
 
-from collections.abc import Callable
-
-from pdaf_drivers.studies.claims import Claim
+from pdaf_drivers.studies.claims import Study
 from pdaf_drivers.studies.lorenz_benchmarks import lorenz_benchmarks
 
-STUDIES: dict[str, Callable[[bool], list[Claim]]] = {"lorenz-benchmarks": lorenz_benchmarks}
+STUDIES: dict[str, Study] = {
+    "lorenz-benchmarks": lorenz_benchmarks,
+}

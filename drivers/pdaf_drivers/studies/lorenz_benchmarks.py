@@ -7,11 +7,9 @@ A score describes a filter that keeps track of the truth. The ETKF's set-up on L
 to divergence that some runs lose it, so those are counted and told apart from the score.
 """
 
-import functools
 import statistics
-from typing import Any
 
-from pdaf_drivers.studies.claims import Case, Claim
+from pdaf_drivers.studies.claims import Case, Claim, Runner
 
 _TOLERANCE = 0.10
 _DIVERGED = 2.0  # times the published score
@@ -32,9 +30,9 @@ _ROWS = (  # experiment, method, members, inflation, rotation, score
 )
 
 
-def lorenz_benchmarks(quick: bool) -> list[Claim]:
+def lorenz_benchmarks(quick: bool, run: Runner) -> list[Claim]:
     """The published analysis errors of four filters on Lorenz-96 and Lorenz-63."""
-    claims = []
+    published, cases = dict[str, float](), dict[tuple[str, int], Case]()
     for experiment, method, members, inflation, rotate, score in _ROWS:
         changes = (
             f"filter.method={method}",
@@ -46,32 +44,27 @@ def lorenz_benchmarks(quick: bool) -> list[Claim]:
             "output.fields=[]",
         )
         seeds = _SEEDS[quick and (experiment, method) != _ERRATIC]
-        claims.append(
-            Claim(
-                f"{experiment}, {method}, {members} members, inflation {inflation}"
-                f"{', rotation' if rotate else ''}: analysis RMSE",
-                score,
-                [Case(experiment, (*changes, f"seed={seed}")) for seed in range(seeds)],
-                functools.partial(_judge, score),
-            )
-        )
-    return claims
+        name = f"{experiment}, {method}, {members} members, inflation {inflation}"
+        name += f"{', rotation' if rotate else ''}: analysis RMSE"
+        published[name] = score
+        cases |= {(name, i): Case(experiment, (*changes, f"seed={i}")) for i in range(seeds)}
+    scores: dict[str, list[float]] = {name: [] for name in published}
+    for (name, _), summary in run(cases).items():
+        scores[name].append(summary["rmse"]["x"]["analysis"])
+    return [judge(name, score, scores[name]) for name, score in published.items()]
 
 
-def _judge(published: float, summaries: list[dict[str, Any]]) -> dict[str, Any]:
-    scores = [summary["rmse"]["x"]["analysis"] for summary in summaries]
+def judge(claim: str, published: float, scores: list[float]) -> Claim:
     kept = [score for score in scores if score <= _DIVERGED * published]
-    lost = len(scores) - len(kept)
+    lost, diagnosis = len(scores) - len(kept), ""
     measured = statistics.fmean(kept if len(kept) > lost else scores)
     holds = abs(measured / published - 1) <= _TOLERANCE and len(kept) > lost
-    verdict = {"measured": measured, "holds": holds, "by_seed": scores, "lost": lost}
     if lost:
-        verdict["diagnosis"] = (
+        diagnosis = (
             f"The filter lost the truth with {lost} of {len(scores)} seeds. The mean of all is "
             f"{statistics.fmean(scores):.3f}"
         ) + ("; the measured score is that of the others." if len(kept) > lost else ".")
     elif not holds:
-        verdict["diagnosis"] = (
-            f"No run lost the truth; the seeds give {min(scores):.3f} to {max(scores):.3f}."
-        )
-    return verdict
+        diagnosis = f"No run lost the truth; the seeds give {min(scores):.3f} to {max(scores):.3f}."
+    details = {"by_seed": scores, "lost": lost}
+    return Claim(claim, published, measured, holds, diagnosis=diagnosis, details=details)

@@ -1,4 +1,4 @@
-"""The ocean as a model: its grid, its fields and its four functions."""
+"""The ocean as a model: its grid, its fields and its functions."""
 
 import functools
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
+from pdaf_models.ocean.balance import cooper_haines, geostrophy
 from pdaf_models.ocean.basin import Basin
 from pdaf_models.ocean.stepper import integrate
 from pdaf_py import Axis, Field, Grid, Model, Step
@@ -59,15 +60,35 @@ def ocean(
     def repair(state: dict[str, np.ndarray], step: Step) -> None:
         fill_column(state["h"], basin.depth + state["ssh"])
 
+    def balance(increment: dict[str, np.ndarray], step: Step) -> dict[str, np.ndarray]:
+        return geostrophy(basin, step.tile, increment["h"])
+
     layers = Axis("layer", np.arange(len(thickness)) + 1)
     fields = [
         Field("h", "m", long_name="layer thickness", levels=layers, lower=0),
-        Field("u", "m/s", long_name="eastward velocity", levels=layers, offset=(0.5, 0)),
-        Field("v", "m/s", long_name="northward velocity", levels=layers, offset=(0, 0.5)),
+        Field(
+            "u", "m/s", long_name="eastward velocity", levels=layers, offset=(0.5, 0), balanced=True
+        ),
+        Field(
+            "v",
+            "m/s",
+            long_name="northward velocity",
+            levels=layers,
+            offset=(0, 0.5),
+            balanced=True,
+        ),
         Field("ssh", "m", long_name="sea-surface height", lower=-basin.depth, diagnosed=True),
     ]
     return Model(
-        _grid(basin), fields, advance, initial, tiled=True, diagnose=diagnose, repair=repair
+        _grid(basin),
+        fields,
+        advance,
+        initial,
+        tiled=True,
+        diagnose=diagnose,
+        repair=repair,
+        balance=balance,
+        profiles={"cooper-haines": cooper_haines(basin)},
     )
 
 

@@ -4,6 +4,7 @@ import functools
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -24,6 +25,8 @@ class EnsembleFilter(Filter):
     With `cap_inflation`, no cell leaves the analysis with more spread than it came with. Otherwise
     a cell that the observations barely constrain grows by the factor in every cycle.
     """
+
+    tunable: ClassVar[tuple[str, ...]] = ("inflation",)
 
     inflation: float = 1.0
     inflate_unobserved: bool = False

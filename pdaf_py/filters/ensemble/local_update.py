@@ -22,6 +22,7 @@ class LocalTransform(EnsembleFilter):
     """
 
     localized: ClassVar[bool] = True
+    tunable: ClassVar[tuple[str, ...]] = ("inflation", "radius")
 
     radius: float
     taper: str = "gaspari_cohn"

@@ -55,7 +55,7 @@ def test_the_full_experiment_is_the_papers():
     assert (len(experiment.schedule.times), experiment.burn_in) == (72, 4)
     stops = plan.spin_up.stops(start)
     assert (start - stops[0], start - stops[-1 - plan.spin_up.samples]) == (18 * year, 2 * year)
-    assert plan.members <= 24
+    assert plan.filtering.members <= 24
     slots = [domain.packing.slots[field] for field, _ in experiment.output.variables.values()]
     assert 8 * 72 * 140 * 180 * sum(slot.stop - slot.start for slot in slots) < 1e9
 

@@ -1,0 +1,121 @@
+"""From an experiment's [filter] and [ensemble] tables to a method, and the runs that it needs."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pdaf_drivers.schema import Settings, choice, construct, keywords, with_unit, without_none
+from pdaf_py.errors import InputError
+from pdaf_py.filters import METHODS
+from pdaf_py.filters.base import Filter, StateFilter
+from pdaf_py.filters.learning.settings import Learning
+from pdaf_py.model import Model
+from pdaf_py.state.grid import Grid
+
+_METRES = {"m": 1.0, "km": 1000.0}
+_LENGTHS = ("radius", "taper_scale", "length", "error_length")
+_LEAST_DRAWS = 8  # of first states, whose spread tells a filter with one state its fields' sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Filtering:
+    method: Filter | StateFilter
+    learning: Learning
+    draws: int  # the first states: the members, or those that show a single state's spread
+    table: dict[str, Any]  # [filter], with every default filled in
+
+    @property
+    def single(self) -> bool:
+        return isinstance(self.method, StateFilter)
+
+    @property
+    def members(self) -> int:
+        return 1 if self.single else self.draws
+
+    @property
+    def runs(self) -> int:
+        """In a cycle. Central differences may need more."""
+        samples = self.method.online_runs() if isinstance(self.method, StateFilter) else 0
+        return self.members + samples + self.learning.probes(1)
+
+
+def method_keys(name: str) -> list[str]:
+    """All that [filter] takes with this method."""
+    return keywords(METHODS[name]) + keywords(Learning) * METHODS[name].assimilates
+
+
+def make_filtering(settings: Settings, model: Model) -> Filtering:
+    keys = dict(settings.filter)
+    name = choice(keys, "method", METHODS, "filter.")
+    kind = METHODS[name]
+    if "cap_inflation" in keywords(kind):  # over many cycles, inflation compounds
+        keys.setdefault("cap_inflation", not keys.get("inflate_unobserved"))
+    _refuse_foreign(keys, name, "filter.")
+    learnt = {key: keys.pop(key) for key in keywords(Learning) if key in keys}
+    if issubclass(kind, StateFilter):
+        learnt.setdefault("tune", list(kind.tuned_by_default))
+    method, table = make_method(name, keys, model.grid, "filter.", method_keys(name))
+    learning, values = construct(Learning, learnt, "filter.")
+    try:
+        learning.check(method, model)
+    except InputError as error:
+        raise InputError(f"filter.{error}") from None
+    needs_tangent = isinstance(method, StateFilter) and method.needs_tangent()
+    if settings.snapshots is not None and (needs_tangent or learning.gradient == "adjoint"):
+        raise InputError(
+            "snapshots pauses the forecast, which the model's tangent cannot follow. Leave it "
+            "out, or use a method and a gradient that need no tangent."
+        )
+    table |= values if kind.assimilates else {}
+    return Filtering(method, learning, _draws(settings, name, method, learning), table)
+
+
+def make_method(
+    name: str, table: Mapping[str, Any], grid: Grid, prefix: str, known: list[str] | None = None
+) -> tuple[Filter | StateFilter, dict[str, Any]]:
+    """A method, with its lengths in the grid's units; and its table, with the defaults."""
+    keys = dict(table)
+    _refuse_foreign(keys, name, prefix)
+    unit = "km" if grid.spherical else grid.x.units.strip().lower()
+    unit = re.sub("met(er|re)s?$", "m", unit).replace("kilo", "k")
+    units, example = {"": 1.0}, "a plain number, in the units of the grid"
+    if unit in _METRES:
+        units |= {other: metres / _METRES[unit] for other, metres in _METRES.items()}
+        example = f'a number of {unit}, or a length such as "100km"'
+    for key in filter(keys.__contains__, _LENGTHS):
+        try:
+            keys[key] = with_unit(keys[key], units, example)
+        except ValueError as error:
+            raise InputError(f"{prefix}{key} is {keys[key]!r}. {error}.") from None
+    method, values = construct(METHODS[name], keys, prefix, known)
+    assert isinstance(method, Filter | StateFilter)
+    return method, without_none({"method": name} | values)
+
+
+def _refuse_foreign(keys: Mapping[str, Any], name: str, prefix: str) -> None:
+    for key in keys:
+        users = [other for other in METHODS if key in method_keys(other)]
+        if users and name not in users:
+            raise InputError(
+                f"{prefix}{key} has no effect on the method {name}. "
+                f"Leave it out, or use {' or '.join(users)}."
+            )
+
+
+def _draws(settings: Settings, name: str, method: Filter | StateFilter, learning: Learning) -> int:
+    if isinstance(method, StateFilter):
+        if settings.ensemble is not None:
+            raise InputError(
+                f"ensemble has no effect on the method {name}, which carries one state. "
+                "Leave it out."
+            )
+        return max(_LEAST_DRAWS, method.sample_count() + 1, learning.bias + 1)
+    if settings.ensemble is None:
+        raise InputError(f"ensemble.members is missing. The method {name} needs it: add it.")
+    if (members := settings.ensemble.members) <= learning.bias:
+        raise InputError(
+            f"filter.bias is {learning.bias}, but its directions start from the {members} "
+            "members. Make it less than ensemble.members."
+        )
+    return members

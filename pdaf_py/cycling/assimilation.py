@@ -1,0 +1,166 @@
+"""Giving a method its states and the rows to assimilate, and nothing else."""
+
+from typing import Any
+
+import numpy as np
+
+from pdaf_py.analysis.moments import moments
+from pdaf_py.cycling.dynamics import ModelDynamics
+from pdaf_py.cycling.ensemble import Ensemble
+from pdaf_py.cycling.tuning import Tuning
+from pdaf_py.cycling.window import Window
+from pdaf_py.filters.base import Analyser, Problem, Sight
+from pdaf_py.filters.learning.drift import Bias, Markov
+from pdaf_py.filters.learning.parameters import Values, by_name
+from pdaf_py.observations.sets import Fate
+from pdaf_py.parallel.streams import Stream
+from pdaf_py.state.domain import Domain
+from pdaf_py.state.geometry import Geometry
+
+_Moments = tuple[np.ndarray, np.ndarray]
+
+
+class Assimilation:
+    """A method, with what it learns. A cycle calls `prepare`, `analyse` and `release`. Collective.
+
+    `dynamics` is for a method that needs more of the model than forecasts. `history` has the
+    learnt numbers that each cycle used, by name.
+    """
+
+    def __init__(
+        self,
+        analyser: Analyser,
+        ensemble: Ensemble,
+        domain: Domain,
+        dynamics: ModelDynamics | None = None,
+        tuning: Tuning | None = None,
+        bias: Bias | None = None,
+        markov: Markov | None = None,
+    ) -> None:
+        self._analyser, self._ensemble, self._domain = analyser, ensemble, domain
+        self._dynamics, self._tuning, self._bias, self._markov = dynamics, tuning, bias, markov
+        self.history: dict[str, list[float]] = {}
+        self._origin: np.ndarray | None = None
+        self._keep_origin()
+
+    def prepare(self, window: Window, period: np.ndarray, stream: Stream) -> None:
+        """Complete the forecast over this `period`, with the drift that earlier cycles showed."""
+        ensemble, growth = self._ensemble, None
+        self._window, self._used = window, window.batch.fates == Fate.USED
+        self._period, self._moved = period, bool(period[-1] > period[0])
+        if self._dynamics is not None:
+            self._dynamics.now = period[-1]
+        if ensemble.samples is not None and self._moved:
+            growth = ensemble.samples - ensemble.members
+        drifts = [drift for drift in (self._bias, self._markov) if drift is not None]
+        for drift in drifts:
+            self._record(drift.values())
+        if drifts and self._moved:
+            shift = np.sum([drift.shift() for drift in drifts], axis=0)
+            seen = window.operator(shift[None])
+            ensemble.members += shift
+            window.members += seen
+            if window.probes is not None:
+                window.probes += seen
+        self._sight = self._look(stream)
+        self._analyser.prepare(self._sight, growth)
+
+    def moments(self) -> tuple[_Moments, _Moments]:
+        """The present mean and spread of the fields, and those at the rows. NaN if unknown."""
+        members, predicted = self._ensemble.members, self._window.members
+        if len(members) > 1:
+            return moments(members), moments(predicted)
+        pairs = zip(
+            (members, predicted), self._analyser.spreads(self._window.operator), strict=True
+        )
+        fields, rows = (
+            (one[0].copy(), np.where(np.isnan(one[0]), np.nan, np.nan if known is None else known))
+            for one, known in pairs
+        )
+        return fields, rows
+
+    def analyse(self) -> list[str]:
+        """Analyse the members in place, and set the other runs from them. Returns warnings.
+
+        Predictions at the rows' own times are analysed in place too: no later state can give
+        their analysis.
+        """
+        ensemble, window, analyser = self._ensemble, self._window, self._analyser
+        problem, warnings = self._sight.problem, []
+        single = len(ensemble.members) == 1
+        if tracked := single or self._bias is not None or self._markov is not None:
+            forecast = moments(ensemble.members)[0]
+            left = problem.observed - moments(problem.predicted)[0]
+        values: Values = {name: known.start for name, known in analyser.parameters.items()}
+        if self._tuning is not None:
+            warnings += self._tuning.learn(self._sight, window, self._used) if self._moved else []
+            values = self._tuning.probe(self._sight)
+            self._record({name: values[name] for name in self._tuning.names})
+        warnings += analyser.analyse(values)
+        if ensemble.samples is not None and analyser.perturbations is not None:
+            ensemble.samples[...] = ensemble.members + analyser.perturbations
+        if tracked:
+            increment = np.nan_to_num(moments(ensemble.members)[0] - forecast)
+            self._learn_drift(increment, left)
+        if window.own_times and single:
+            window.members += window.operator(increment[None])
+        elif window.own_times:
+            accepted = window.batch.accepted
+            part = window.members.compress(accepted, axis=1)
+            analyser.follow(part, self._places()[accepted], values)
+            window.members[:, accepted] = part
+        return warnings
+
+    def release(self) -> None:
+        """End the cycle, and forget its predictions, which can be as large as the ensemble."""
+        del self._window, self._sight
+        self._analyser.release()
+        self._keep_origin()
+
+    def _keep_origin(self) -> None:
+        """The state about which the next tangent is taken."""
+        if self._dynamics is not None and self._dynamics.model.tangent is not None:
+            self._origin = moments(self._ensemble.members)[0]
+
+    def _learn_drift(self, increment: np.ndarray, left: np.ndarray) -> None:
+        if not self._moved:
+            return
+        if self._markov is not None:
+            seen = self._sight.see(self._markov.last[None])[0]
+            self._markov.learn(increment, left, seen, self._sight.problem)
+        if self._bias is not None and self._domain.comm.reduce(len(left)):
+            self._bias.learn(increment)
+
+    def _places(self) -> np.ndarray:
+        table = self._window.batch.table
+        return np.column_stack([table.lon, table.lat][: len(self._domain.grid.axes)])
+
+    def _look(self, stream: Stream) -> Sight:
+        window, used, domain = self._window, self._used, self._domain
+        table, operator = window.batch.table, window.operator
+        problem = Problem(
+            forecast=self._ensemble.members,
+            column_coords=domain.coords,
+            predicted=window.members if used.all() else window.members[:, used],
+            observed=table.value[used],
+            error_std=table.error_std[used],
+            obs_coords=self._places()[used],
+            geometry=Geometry.of(domain.grid),
+            stream=stream,
+            comm=domain.comm,
+        )
+        return Sight(
+            problem,
+            window.batch.sets[used],
+            lambda states: operator(states)[:, used],
+            lambda profiles: operator.in_every_column(profiles)[:, used],
+            self._tangent,
+        )
+
+    def _tangent(self) -> Any:
+        assert self._dynamics is not None and self._origin is not None
+        return self._dynamics.tangent(self._origin, self._period[0]) if self._moved else None
+
+    def _record(self, values: Values) -> None:
+        for name, value in by_name(values).items():
+            self.history.setdefault(name, []).append(value)

@@ -1,0 +1,76 @@
+"""Tuning within the cycle: trial analyses now, judged by the next cycle's innovations.
+
+The cost of a trial is the sum of its squared innovations over their error variances.
+"""
+
+import numpy as np
+
+from pdaf_py.analysis.moments import moments
+from pdaf_py.cycling.ensemble import Ensemble
+from pdaf_py.cycling.window import Window
+from pdaf_py.filters.base import Analyser, Sight
+from pdaf_py.filters.learning.parameters import Values
+from pdaf_py.filters.learning.settings import Learning
+from pdaf_py.filters.learning.tuner import Tuner
+from pdaf_py.parallel.sums import exact_sum
+from pdaf_py.state.domain import Domain
+from pdaf_py.state.whole import flatten, gather
+
+_WILD = 1e4  # times the filter's own cost: such a probe was on its way to blowing up
+
+
+class Tuning:
+    """All methods are collective."""
+
+    def __init__(
+        self, analyser: Analyser, learning: Learning, ensemble: Ensemble, domain: Domain
+    ) -> None:
+        self.names = learning.tune
+        self._analyser, self._learning = analyser, learning
+        self._ensemble, self._domain = ensemble, domain
+        self._tuner: Tuner | None = None
+        self._trials = np.zeros(0)  # for the adjoint: their whole states
+
+    def learn(self, sight: Sight, window: Window, used: np.ndarray) -> list[str]:
+        """Take a step, from what became of the last trials. Returns warnings."""
+        if self._tuner is None:
+            return []
+        problem = sight.problem
+        misfit = (problem.observed - moments(problem.predicted)[0]) / problem.error_std
+        if window.probes is None:
+            forcing = np.zeros(len(used))
+            forcing[used] = -2 * misfit / problem.error_std
+            costs = self._linearised(sight, window.operator.transposed(forcing))
+        else:
+            with np.errstate(over="ignore"):
+                squares = ((problem.observed - window.probes[:, used]) / problem.error_std) ** 2
+            usual, *trials = exact_sum(np.vstack([misfit**2 + 1, squares]), problem.comm)
+            costs = np.array(trials)
+            if self._ensemble.probe_lost or not costs.max() <= _WILD * usual:
+                return ["a probe run blew up, so the tuning skipped a step."]
+        self._tuner.descend(self._tuner.gradient(costs))
+        return []
+
+    def probe(self, sight: Sight) -> Values:
+        """Make the trial analyses, before the forecast is gone. Returns the values for the real."""
+        analyser, ensemble = self._analyser, self._ensemble
+        if self._tuner is None or not self._tuner.has_moved:
+            self._tuner = Tuner(analyser.parameters, self._learning)
+        self._tuner.confine(analyser.parameters)
+        means = analyser.means(self._tuner.trials(sight.problem.stream.child("tuning")))
+        if ensemble.probes is None:
+            stepped = [f.name for f in self._domain.packing.fields.values() if not f.diagnosed]
+            self._trials = flatten(gather(means, self._domain), stepped, self._domain)
+        else:
+            ensemble.probes[...], ensemble.probe_lost = means, False
+        return self._tuner.values()
+
+    def _linearised(self, sight: Sight, forcing: np.ndarray) -> np.ndarray:
+        """The trials' costs but for a constant, by the adjoint: Hoang and Baraille (2020), 14."""
+        tangent, names = sight.tangent(), list(self._domain.packing.fields)
+        forcing = flatten(forcing[None], names, self._domain)[0]
+        departures = self._trials - self._trials[0]
+        try:
+            return np.asarray(departures @ (tangent.T @ forcing))
+        except NotImplementedError:  # a LinearOperator that has no adjoint
+            return np.asarray(forcing @ (tangent @ departures.T))

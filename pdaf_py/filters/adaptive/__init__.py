@@ -1,0 +1,1 @@
+"""The reduced-order adaptive filter of Hoang and Baraille."""

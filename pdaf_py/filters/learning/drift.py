@@ -1,0 +1,69 @@
+"""Corrections to a forecast that follow from the corrections to earlier ones."""
+
+import numpy as np
+
+from pdaf_py.analysis.columns import combine
+from pdaf_py.filters.base import Problem
+from pdaf_py.filters.learning.context import Context
+from pdaf_py.filters.learning.parameters import Values
+from pdaf_py.filters.learning.sampling import Sampler
+from pdaf_py.parallel.sums import exact_sum
+
+_STEADIEST = 0.95  # a Markov coefficient of 1 would add up its corrections for ever
+
+
+class Bias:
+    """A constant error of each forecast, b = X d, in the span of the leading Schur vectors X.
+
+    Hoang and Baraille (2020), section 4. What b leaves unexplained shows as a mean increment, so
+    d is the mean of X'(b + increment). It weighs cycle k by k, to forget the first state's error.
+    """
+
+    def __init__(self, context: Context) -> None:
+        self._sampler = Sampler(context.learning.bias, context)
+        for _ in self._sampler.offline():
+            pass
+        self._amounts, self._cycles = np.zeros(context.learning.bias), 0
+
+    def values(self) -> Values:
+        return {"bias": self._amounts}
+
+    def shift(self) -> np.ndarray:
+        return combine(self._amounts, self._sampler.basis)
+
+    def learn(self, increment: np.ndarray) -> None:
+        found = self._sampler.products(increment[None], self._sampler.basis)[0]
+        self._cycles += 1
+        self._amounts = self._amounts + found * (2 / (self._cycles + 3))
+
+
+class Markov:
+    """An innovation with a memory, z(k) = phi z(k - 1) + white noise: Hoang and Baraille's MIF.
+
+    The last innovation is kept on the grid, as the whole correction c that it caused. The forecast
+    gains phi c, the filter analyses what is left, and then c = phi c + increment. The coefficient
+    is the least-squares one, with cycle k weighed by k².
+    """
+
+    def __init__(self, context: Context) -> None:
+        self.last = np.zeros(context.state.shape)
+        self._coefficient, self._sums, self._cycles = 0.0, np.zeros(2), 0
+
+    def values(self) -> Values:
+        return {"markov": np.array(self._coefficient)}
+
+    def shift(self) -> np.ndarray:
+        return self._coefficient * self.last
+
+    def learn(
+        self, increment: np.ndarray, left: np.ndarray, seen: np.ndarray, problem: Problem
+    ) -> None:
+        """`left` is the innovation after the shift, and `seen` is `last` at the observations."""
+        self.last = self.shift() + increment
+        innovation, weighed = left + self._coefficient * seen, seen / problem.error_std**2
+        self._cycles += 1
+        terms = np.array([innovation * weighed, seen * weighed])
+        self._sums += self._cycles**2 * exact_sum(terms, problem.comm)
+        if self._sums[1] > 0:
+            fit = self._sums[0] / self._sums[1]
+            self._coefficient = float(np.clip(fit, -_STEADIEST, _STEADIEST))

@@ -1,0 +1,1 @@
+"""The filters that propagate a covariance through the tangent of the model."""
