@@ -15,8 +15,9 @@ from pdaf_py.cycling.spin_up import Climate, spin_up
 from pdaf_py.cycling.tuning import Tuning
 from pdaf_py.filters.base import StateFilter
 from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
+from pdaf_py.filters.learning.bias import Bias
 from pdaf_py.filters.learning.context import Context
-from pdaf_py.filters.learning.drift import Bias, Markov
+from pdaf_py.filters.learning.drift import Markov
 from pdaf_py.parallel.layout import Layout
 
 

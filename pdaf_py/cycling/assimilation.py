@@ -10,7 +10,8 @@ from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.tuning import Tuning
 from pdaf_py.cycling.window import Window
 from pdaf_py.filters.base import Analyser, Problem, Sight
-from pdaf_py.filters.learning.drift import Bias, Markov
+from pdaf_py.filters.learning.bias import Bias
+from pdaf_py.filters.learning.drift import Markov
 from pdaf_py.filters.learning.parameters import Values, by_name
 from pdaf_py.observations.sets import Fate
 from pdaf_py.parallel.streams import Stream
