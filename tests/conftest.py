@@ -6,6 +6,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+import dense_pond
+import pond
+import results
 from pdaf_drivers.cli import main
 
 SUPPORT = Path(__file__).with_name("support")
@@ -62,11 +65,12 @@ def data():
 
 @pytest.fixture
 def toy_model(tmp_path, monkeypatch):
-    """Installs the models `toy` and `drift` as a stranger's package would."""
+    """Installs the models `toy`, `drift` and `pond` as a stranger's package would."""
     info = tmp_path / "site" / "toy-1.dist-info"
     info.mkdir(parents=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: toy\nVersion: 1\n")
-    (info / "entry_points.txt").write_text("[pdaf_py.models]\ntoy = toy:toy\ndrift = drift:drift\n")
+    entries = "".join(f"{name} = {name}:{name}\n" for name in ("toy", "drift", "pond"))
+    (info / "entry_points.txt").write_text(f"[pdaf_py.models]\n{entries}")
     monkeypatch.syspath_prepend(info.parent)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(info.parent), str(SUPPORT)]))
     return SUPPORT / "toy.toml"
@@ -90,3 +94,16 @@ def pdaf(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(out=out, err=err)
 
     return command
+
+
+@pytest.fixture
+def run_pond(pdaf, toy_model):
+    """Runs the pond with further `changes`, and with these keys as its whole [filter]."""
+
+    def run(*changes, method="adaptive", **keys):
+        pond.CALLS.clear()
+        table = f"filter={results.inline({'method': method} | keys)}"
+        pdaf("run", SUPPORT / "pond.toml", "--out", "out", "--overwrite", set=[table, *changes])
+        return dense_pond.Stored("out")
+
+    return run

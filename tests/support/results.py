@@ -41,6 +41,15 @@ def differences(first, second):
     return [key for key in first | second if first.get(key) != second.get(key)]
 
 
+def inline(value):
+    """As TOML on one line, for --set."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {inline(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(inline, value)) + "]"
+    return json.dumps(value)
+
+
 def write_table(path, header, rows):
     lines = [header, *(",".join(map(str, row)) for row in rows)]
     Path(path).write_text("\n".join(lines) + "\n")
