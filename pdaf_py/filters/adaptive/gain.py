@@ -9,7 +9,7 @@ import numpy as np
 from pdaf_py.analysis.columns import combine
 from pdaf_py.analysis.tapers import Localization
 from pdaf_py.filters.adaptive.covariance import Covariance
-from pdaf_py.filters.adaptive.stability import MARGIN, best_first_gain, stable_range
+from pdaf_py.filters.adaptive.stability import MARGIN, StableGains, best_first_gain
 from pdaf_py.filters.base import Analyser, See, Sight
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Parameter, Values
@@ -42,6 +42,9 @@ class ReducedGain(Analyser):
             self.parameters["weights"] = Parameter.scale(np.ones(len(covariance.vectors)))
         if method.online_runs() and covariance.sampler is not None:
             self.perturbations = covariance.sampler.basis
+        self._stable: StableGains | None = None
+        if method.share == 1 and method.sampling == "offline" and covariance.sampler is not None:
+            self._stable = StableGains(covariance.sampler, context)
 
     def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
         covariance, problem = self._covariance, sight.problem
@@ -66,8 +69,10 @@ class ReducedGain(Analyser):
             )
         if count and self._first_gain_is_due:
             self._optimise_first_gain()
-        if count and self._method.share == 1 and self._method.sampling == "offline":
-            self._confine()
+        if count and self._stable is not None:
+            gain, warnings = self._stable.confine(self.parameters["gain"], self._loop)
+            self.parameters = {**self.parameters, "gain": gain}
+            self._warnings += warnings
 
     def analyse(self, values: Values) -> list[str]:
         self.sight.problem.forecast[...] = self.means([values])
@@ -179,24 +184,7 @@ class ReducedGain(Analyser):
         self.parameters = {**self.parameters, "gain": replace(gain, start=start)}
         self._first_gain_is_due = False
 
-    def _confine(self) -> None:
-        """A direction that grows needs enough gain, and one that is left out gets none."""
-        sampler, gain = self._covariance.sampler, self.parameters["gain"]
-        assert sampler is not None
-        if sampler.growth.max() <= 1:
-            return
+    def _loop(self) -> np.ndarray:
+        """The share of an error along each sample that Θ = I removes."""
         values = {name: parameter.start for name, parameter in self.parameters.items()}
-        loop = np.diag(self._solve(self._low_rank.T, values).solve(values["weights"])[1])
-        low, high = stable_range(sampler.growth, loop)
-        self.parameters = {**self.parameters, "gain": replace(gain, low=low, high=high)}
-        tuned = "gain" in self._context.learning.tune
-        if (low == high if tuned else (gain.start <= low) | (gain.start > high)).any():
-            self._warnings.append(
-                "the gain is too weak to hold a direction in which errors grow. Raise "
-                "filter.perturbation or filter.forecast_std, or observe more."
-            )
-        if sampler.growth[-1] > 1.01 and len(loop) < sampler.room:
-            self._warnings.append(
-                "errors grow in all the sampled directions, and perhaps in others, which no gain "
-                "here can hold. Raise filter.samples, or give a filter.length."
-            )
+        return np.diag(self._solve(self._low_rank.T, values).solve(values["weights"])[1])
