@@ -49,6 +49,7 @@ class Assimilation:
         ensemble, growth = self._ensemble, None
         self._window, self._used = window, window.batch.fates == Fate.USED
         self._period, self._moved = period, bool(period[-1] > period[0])
+        self._observed = bool(self._domain.comm.reduce(np.count_nonzero(self._used)))
         if self._dynamics is not None:
             self._dynamics.now = period[-1]
         if ensemble.samples is not None and self._moved:
@@ -56,12 +57,19 @@ class Assimilation:
         drifts = [drift for drift in (self._bias, self._markov) if drift is not None]
         for drift in drifts:
             self._record(drift.values())
+        if self._markov is not None and not self._observed:
+            drifts.remove(self._markov)  # its process steps from one innovation to the next
         if drifts and self._moved:
             shift = np.sum([drift.shift() for drift in drifts], axis=0)
             seen = window.operator(shift[None])
+            if self._bias is not None and window.own_times:
+                # A bias builds up through the forecast, so an earlier row has met less of it.
+                to_come = (period[-1] - window.batch.table.time) / (period[-1] - period[0])
+                seen -= to_come * window.operator(self._bias.shift()[None])
             ensemble.members += shift
             window.members += seen
             if window.probes is not None:
+                ensemble.probes += shift
                 window.probes += seen
         self._sight = self._look(stream)
         self._analyser.prepare(self._sight, growth)
@@ -94,8 +102,9 @@ class Assimilation:
             left = problem.observed - moments(problem.predicted)[0]
         values: Values = {name: known.start for name, known in analyser.parameters.items()}
         if self._tuning is not None:
-            warnings += self._tuning.learn(self._sight, window, self._used) if self._moved else []
-            values = self._tuning.probe(self._sight)
+            if self._observed:
+                warnings += self._tuning.learn(self._sight, window, self._used)
+            values = (self._tuning.probe if self._observed else self._tuning.wait)(self._sight)
             self._record({name: values[name] for name in self._tuning.names})
         warnings += analyser.analyse(values)
         if ensemble.samples is not None and analyser.perturbations is not None:
@@ -124,12 +133,12 @@ class Assimilation:
             self._origin = moments(self._ensemble.members)[0]
 
     def _learn_drift(self, increment: np.ndarray, left: np.ndarray) -> None:
-        if not self._moved:
+        if not (self._moved and self._observed):
             return
         if self._markov is not None:
             seen = self._sight.see(self._markov.last[None])[0]
             self._markov.learn(increment, left, seen, self._sight.problem)
-        if self._bias is not None and self._domain.comm.reduce(len(left)):
+        if self._bias is not None:
             self._bias.learn(increment)
 
     def _places(self) -> np.ndarray:

@@ -41,6 +41,8 @@ class Tuning:
             forcing = np.zeros(len(used))
             forcing[used] = -2 * misfit / problem.error_std
             costs = self._linearised(sight, window.operator.transposed(forcing))
+            if not np.isfinite(costs).all():
+                return ["the model's tangent was not finite, so the tuning skipped a step."]
         else:
             with np.errstate(over="ignore"):
                 squares = ((problem.observed - window.probes[:, used]) / problem.error_std) ** 2
@@ -63,6 +65,16 @@ class Tuning:
             self._trials = flatten(gather(means, self._domain), stepped, self._domain)
         else:
             ensemble.probes[...], ensemble.probe_lost = means, False
+        return self._tuner.values()
+
+    def wait(self, sight: Sight) -> Values:
+        """For a cycle without observations, through which the trials run on. Returns as `probe`."""
+        if self._tuner is None:
+            return self.probe(sight)
+        if self._ensemble.probes is None:
+            departures = (sight.tangent() @ (self._trials - self._trials[0]).T).T
+            stepped = ~self._domain.packing.marked("diagnosed")
+            self._trials = departures[:, stepped.repeat(departures.shape[1] // len(stepped))]
         return self._tuner.values()
 
     def _linearised(self, sight: Sight, forcing: np.ndarray) -> np.ndarray:
