@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pdaf_py.cycling.ensemble import SAMPLE_CURE
 from pdaf_py.cycling.forecast import Forecaster, Run
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.errors import InputError, RunError
@@ -35,9 +36,10 @@ class ModelDynamics:
                     "has none. Give it more cycles, or an earlier `start`."
                 )
             )
-        interval = times[times > start][0] - start
+        lengths = np.sort(np.diff(times[times > start], prepend=start))
+        interval = lengths[len(lengths) // 2]  # the first is often cut short by `start`
         begin = start + number * interval
-        runs = [Run("the offline sampling", state, None, counted=False) for state in states]
+        runs = [Run("the offline sampling", x, None, False, cure=SAMPLE_CURE) for x in states]
         self._domain.packing.clip(states)
         self._forecaster.settle(runs, 0, begin)
         self._forecaster.advance(runs, 0, begin, begin + interval)

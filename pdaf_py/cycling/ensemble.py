@@ -7,8 +7,12 @@ import numpy as np
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.forecast import Forecaster, Run
 from pdaf_py.cycling.spin_up import Climate
+from pdaf_py.errors import InputError
+from pdaf_py.parallel.comm import shared
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
+
+SAMPLE_CURE = "a smaller filter.perturbation or a shorter time step"
 
 
 class Ensemble:
@@ -84,6 +88,11 @@ class ModelEnsemble(Ensemble):
         free = Run("the free run", self.free[0], None, counted=False)
         self._others, self._apart = [*truths, free], None
         if cast.truth not in (None, forecaster):
+            moved = cast.truth.land(start) ^ forecaster.land(start)
+            if domain.comm.reduce(np.count_nonzero(moved)):
+                raise shared(
+                    InputError("truth moves the model's land. Set only keys of its dynamics there.")
+                )
             self._others, self._apart, truths = [free], (cast.truth, truths), []
             if climate is None:
                 cast.truth.start(self._apart[1], start)
@@ -101,7 +110,8 @@ class ModelEnsemble(Ensemble):
         self.draws = self.members
         if cast.single:
             self.members = self.free.copy()
-            self._own = [Run("the estimate", self.members[0], None, counted=True)]
+            cure = "a shorter time step or a weaker gain"
+            self._own = [Run("the estimate", self.members[0], None, counted=True, cure=cure)]
 
     def enlist(self, probes: int, perturbations: np.ndarray | None) -> None:
         """Add the filter's other runs. The probes come first, so that a pair runs side by side."""
@@ -111,7 +121,10 @@ class ModelEnsemble(Ensemble):
             added += [Run("a probe", state, None, True, expendable=True) for state in self.probes]
         if perturbations is not None:
             self.samples = self.members + perturbations
-            added += [Run(f"sample {i}", run, None, True) for i, run in enumerate(self.samples)]
+            added += [
+                Run(f"sample {i}", state, None, True, cure=SAMPLE_CURE)
+                for i, state in enumerate(self.samples)
+            ]
         self._own = added + self._own
         if added:
             self._settle(added, 0, self._start)

@@ -1,7 +1,6 @@
 """Forward runs: the one place where a model is called, and where its calls are counted."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -16,6 +15,11 @@ from pdaf_py.parallel.layout import Layout
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 
+_SPLIT = (
+    " A probe that is split into tiles can only be dropped if the model gives NaN for it, and does"
+    " not raise. Do so, or set --member-groups to the number of ranks."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -26,6 +30,7 @@ class Run:
     stream: Stream | None  # None for a run without noise
     counted: bool  # whether it is a cost of the filter
     expendable: bool = False  # whether the filter can go on if it blows up
+    cure: str = "a shorter time step or less inflation"  # what to try if it does
 
 
 class _Call(NamedTuple):
@@ -49,8 +54,7 @@ class Forecaster:
 
     def start(self, runs: list[Run], time: np.datetime64) -> None:
         """Fill the runs with the model's initial states, and adopt them."""
-        initial = _Call(lambda _, step: self._model.initial(step), [], self._stepped, time)
-        self._spread(runs, (0,), [initial, *self._diagnosis(time)], "at the start")
+        self._spread(runs, (0,), self._beginning(time), "at the start")
         self.adopt(runs)
 
     def adopt(self, runs: list[Run]) -> None:
@@ -104,9 +108,19 @@ class Forecaster:
         increments[:, self._land] = 0
         self._require_finite(runs, "after the model's balance")
 
+    def land(self, time: np.datetime64) -> np.ndarray:
+        """(columns, values): where the model's own first state is NaN."""
+        run = Run("the first state", self._domain.states(1)[0], None, counted=False)
+        self._spread([run], (0,), self._beginning(time), "at the start")
+        return np.isnan(run.state)
+
     def forward_runs(self) -> int:
         """The counted runs that the model has advanced so far."""
         return int(self._domain.comm.reduce(self._counted))
+
+    def _beginning(self, time: np.datetime64) -> list[_Call]:
+        initial = _Call(lambda _, step: self._model.initial(step), [], self._stepped, time)
+        return [initial, *self._diagnosis(time)]
 
     def _diagnosis(self, time: np.datetime64) -> list[_Call]:
         if self._model.diagnose is None:
@@ -124,26 +138,45 @@ class Forecaster:
             tiles, own = layout.to_tiles(states, deal), [runs[i] for i in deal[layout.group]]
             if layout.tile is not None and own:
                 for part in [slice(None)] if batched else map(_one, range(len(own))):
-                    streams = [run.stream and run.stream.child(*key) for run in own[part]]
-                    with _naming(own[part], when), self._sparing(own[part], tiles[part]):
-                        for call in calls:
-                            start = call.start.astype(datetime)
-                            step = Step(start, call.seconds, layout.tile, streams, batched)
-                            self._call(call, tiles[part], step)
+                    self._work(own[part], tiles[part], key, calls, when)
                 if not any(side.start for side in layout.tile.box):
                     counted += sum(run.counted for run in own)
             layout.from_tiles(tiles, states, deal)
         return counted
 
-    @contextmanager
-    def _sparing(self, runs: list[Run], packed: np.ndarray) -> Iterator[None]:
-        """An expendable run may also fail by raising, if no other tile or run depends on it."""
+    def _work(
+        self,
+        runs: list[Run],
+        packed: np.ndarray,
+        key: tuple[int | str, ...],
+        calls: list[_Call],
+        when: str,
+    ) -> None:
+        """Make the calls on this rank's tile of some runs. Not collective beyond their group.
+
+        An expendable run may fail by raising, unless other tiles may be waiting for its halos.
+        """
+        tile = self._layout.tile
+        assert tile is not None
+        streams = [run.stream and run.stream.child(*key) for run in runs]
+        expendable, whole = any(r.expendable for r in runs), tile.shape == self._domain.grid.shape
+        before = packed.copy() if expendable and whole and len(runs) > 1 else None
         try:
-            yield
-        except Exception:
-            if self._model.tiled or self._model.batched or not runs[0].expendable:
+            for call in calls:
+                start = call.start.astype(datetime)
+                step = Step(start, call.seconds, tile, streams, self._model.batched)
+                self._call(call, packed, step)
+        except Exception as error:
+            if not (expendable and whole):
+                names = runs[0].name + f" and {len(runs) - 1} other runs" * (len(runs) > 1)
+                error.add_note(f"The model was working on {names}, {when}.{_SPLIT * expendable}")
                 raise
-            packed[...] = np.nan
+            packed[...] = np.nan if before is None else before
+        else:
+            return
+        if before is not None:  # only one by one does a batch show whose failure it was
+            for part in map(_one, range(len(runs))):
+                self._work(runs[part], packed[part], key, calls, when)
 
     def _call(self, call: _Call, packed: np.ndarray, step: Step) -> None:
         packing = self._domain.packing
@@ -176,7 +209,7 @@ class Forecaster:
                     place = self._domain.describe(*np.argwhere(~valid)[0])
                     raise RunError(
                         f"{run.name} is not finite {when}, in {place}. The model has blown up: "
-                        "try a shorter time step or less inflation."
+                        f"try {run.cure}."
                     )
         if not spare:
             return []
@@ -189,13 +222,3 @@ class Forecaster:
 
 def _one(index: int) -> slice:
     return slice(index, index + 1)
-
-
-@contextmanager
-def _naming(runs: list[Run], when: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        names = runs[0].name + (f" and {len(runs) - 1} other runs" if len(runs) > 1 else "")
-        error.add_note(f"The model was working on {names}, {when}.")
-        raise

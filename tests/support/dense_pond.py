@@ -4,7 +4,7 @@ import numpy as np
 
 import plain
 import results
-from pond import BALANCE, CELLS, DIAGNOSIS, SEA, SIZES, STEPPED, WET, dynamics
+from pond import BALANCE, CELLS, DIAGNOSIS, SEA, SIZES, WET, dynamics
 
 CONVERGED = {"perturbation": SIZES, "sampling_cycles": 60}
 """Settings with which up to two samples are the Schur vectors, to about 1e-8."""

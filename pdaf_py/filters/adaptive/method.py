@@ -101,7 +101,8 @@ class Adaptive(StateFilter):
                     f"forecast_std is {self.forecast_std!r}, but must give the size of one field, "
                     f"such as {{{model.fields[0].name} = 0.5}}."
                 )
-            free = [f.name for f in model.fields if not (f.balanced and self.balance)]
+            derived = self.balance and self.length is not None
+            free = [f.name for f in model.fields if not (f.balanced and derived)]
             require_sizes("forecast_std", self.forecast_std, free)
         if self.length is not None and self.profile not in ESTIMATED:
             profile_modes(self.profile, model, self.balance)

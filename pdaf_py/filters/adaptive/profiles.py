@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pdaf_py.errors import InputError, suggest
+from pdaf_py.filters.learning.settings import is_number
 from pdaf_py.model import Model
 from pdaf_py.state.fields import Packing
 
@@ -34,15 +35,20 @@ def profile_modes(profile: Any, model: Model, balance: bool) -> np.ndarray:
                     f"correct. {suggest(name, free)}"
                 )
             part = mode[packing.slots[name]]
-            try:
-                part[:] = np.asarray(values).astype(float, casting="safe")
-            except (TypeError, ValueError):
-                part[:] = np.nan
-            if not np.isfinite(part).all():
+            if not _fits(values, len(part)):
                 each = f", or a list of {len(part)}" * (len(part) > 1)
                 raise InputError(
                     f"profile gives {name} as {values!r} in its mode {number}. Give a number{each}."
                 )
+            part[:] = values
     if not modes.sum(axis=0).any():
         raise InputError("profile adds up to zero in every field, and so would correct nothing.")
     return modes
+
+
+def _fits(values: Any, levels: int) -> bool:
+    """Whether they are one number for all levels, or one for each."""
+    plain = values.tolist() if isinstance(values, np.ndarray | np.generic) else values
+    if isinstance(plain, Sequence):
+        return len(plain) == levels and all(map(is_number, plain))
+    return is_number(plain)
