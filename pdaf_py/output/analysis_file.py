@@ -80,11 +80,16 @@ class AnalysisFile:
             scores = self._file.createGroup("scores")
             self._define_time(scores, "cycle", self._schedule.seconds())
             units = {f"fields/{f.name}": f.units for f in self._domain.packing.fields.values()}
+            grid = self._domain.grid
+            distance = "km" if grid.spherical else grid.x.units
+            units |= {"tuned/radius": distance, "tuned/length": distance}
             for path, named in series.items():
                 group = scores.createGroup(path)
                 for name, values in named.items():
                     variable = group.createVariable(name, "f8", ("cycle",), fill_value=np.nan)
-                    netcdf.describe(variable, units=units.get(path, ""))
+                    netcdf.describe(
+                        variable, units=units.get(f"{path}/{name}", units.get(path, ""))
+                    )
                     variable[:] = values
 
     def close(self) -> None:
