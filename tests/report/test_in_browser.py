@@ -1,6 +1,7 @@
 """Pages in headless Chromium. `visit` fails a test on any console message or request."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import results
 from pdaf_drivers.studies import STUDIES
-from pdaf_drivers.studies.claims import Claim
+from pdaf_drivers.studies.claims import Claim, Figure
 from pdaf_py.output.report import write_report
 
 pytestmark = pytest.mark.timeout(120)
@@ -176,6 +177,47 @@ def test_a_single_analysis(pdaf, visit, lon, options, headline, warned):
     assert page.is_hidden("#slider")
 
 
+def test_the_kalman_filter_of_one_cell_is_drawn_in_lines(report_of):
+    page = report_of("vehicle", "cycles=150")
+    assert panels(page) == ["lines", "increment", "error"]
+    assert page.locator("#panels figure, #tuned").count() == 0
+    assert "Expected RMS" in page.inner_text("#innovations")
+    assert "[1.0, 0.1], [0.0, 1.0]" in page.inner_text("#settings")
+    assert not re.search("member|ensemble|inflation|[Rr]ank histogram", page.inner_text("main"))
+
+
+def test_the_adaptive_filter_shows_its_tuning_and_no_spread(report_of):
+    keys = "method=adaptive", "length=4", "forecast_std={x=0.5}", "markov=true"
+    page = report_of("lorenz96", "cycles=30", *(f"filter.{key}" for key in keys))
+    assert page.inner_text("#honesty") == "This filter has no spread."
+    assert "assumes a forecast error of 0.500" in page.inner_text("#verdict")
+    assert "3 (1 state + 2 to tune)" in page.inner_text("#tuned")
+    assert page.locator("#tuned h3").all_inner_texts() == ["markov", "gain"]
+    last = results.summary("out")["tuned"]["gain_1"]
+    assert f"1.000 → {last:#.4g}" in page.inner_text("#tuned")
+    assert "spread" not in panels(page)
+    wrong = "member|ensemble|inflation|[Rr]ank histogram|[Ee]xpected|Spread"
+    assert not re.search(wrong, page.inner_text("main"))
+
+
+def test_a_claims_table_figures_and_words_stay_text(tmp_path, visit):
+    curves = {MARKUP: [1, np.nan, 100], "lost": [0, 0, 0]}
+    figure = Figure(MARKUP, MARKUP, "error", [1, 2, 3], curves, logarithmic=True)
+    table = [["filter", MARKUP], [MARKUP, 1.5], ["other", None]]
+    claim = Claim("order", MARKUP, "a < b " * 40, True, table=table, figures=[figure])
+    (tmp_path / "study.json").write_text(json.dumps([claim.stored()]))
+    page = visit(write_report(tmp_path).parent, width=360)
+    assert page.get_attribute("#claims a", "href") == "#claim-1"
+    assert page.locator("#claim-1 dd").all_text_contents() == [MARKUP, claim.measured]
+    cells = page.locator("#claim-1 th, #claim-1 td").all_text_contents()
+    assert cells == ["filter", MARKUP, MARKUP, "1.5", "other", "\N{EN DASH}"]
+    assert page.locator("figure h3, figure li").all_text_contents() == [MARKUP, MARKUP]
+    assert MARKUP in page.text_content("figure svg")
+    assert "no value to draw for “lost”" in page.inner_text("figure .note")
+    assert page.locator("img, script, #figures").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
 def test_a_study_counts_its_claims_and_gives_the_diagnoses(pdaf, visit, monkeypatch):
     good = Claim("first", 2.0, 2.1, True, details={"by_seed": [2.0, 2.2]})
     bad = Claim(MARKUP, 2.0, 3.0, False, diagnosis="It is <i>too</i> large.")
@@ -185,8 +227,9 @@ def test_a_study_counts_its_claims_and_gives_the_diagnoses(pdaf, visit, monkeypa
     page = visit("out")
     assert page.inner_text("#skill") == "1 of the 2 claims holds."
     assert page.locator("tbody tr").last.locator("td").all_text_contents() == [
-        "2", MARKUP + bad.diagnosis, "2", "3.00", "+50\xa0%", "does not hold",
+        "2", MARKUP, "2", "3.00", "+50\xa0%", "does not hold",
     ]  # fmt: skip
+    assert page.inner_text("#claim-2 .diagnosis") == f"Diagnosis. {bad.diagnosis}"
     assert f"2. {MARKUP}" in page.text_content("#figures svg")
     assert "one seed" in page.inner_text("#figures")
 

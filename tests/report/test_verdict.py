@@ -7,6 +7,7 @@ import pytest
 
 from pdaf_drivers import schema
 from pdaf_py.filters import METHODS
+from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.observations.sets import Fate
 from pdaf_py.output.report import alarms, words
 from pdaf_py.output.report.alarms import Setup, Track
@@ -100,6 +101,46 @@ def track(error, spread, free=5.0, error_std=0.0):
 )  # fmt: skip
 def test_divergence_and_collapse(case, diverged, collapsed):
     assert (alarms.has_diverged(case), alarms.has_collapsed(case)) == (diverged, collapsed)
+
+
+def test_a_free_run_that_ends_near_the_truth_by_luck_shows_no_divergence():
+    error, free = np.repeat([0.1, 1, 1, 1], 10), np.repeat([0.1, 3, 2, 0.3], 10)
+    assert not alarms.has_diverged(Track("x", error, np.ones(40), np.ones(40), free))
+
+
+@pytest.mark.parametrize(
+    ("errors", "diverged"),
+    [([0.5, 0.5, 5, 5], True), ([0.2, 1, 1, 1], False), ([0.5] * 6 + [0.1, 9.9], False)],
+    ids=["as lost as the free run", "grown but useful", "swings through zero"],
+)
+def test_a_filter_without_a_spread_is_set_against_the_free_run(errors, diverged):
+    case = track(errors, np.nan)
+    assert (alarms.has_diverged(case), alarms.has_collapsed(case)) == (diverged, False)
+
+
+def test_a_moderate_ratio_that_changes_sides_may_be_chance():
+    assert alarms.may_be_chance(1.6, track([0.2, 1.5, 0.4, 0.4], 1.0))
+    assert not alarms.may_be_chance(1.6, track([0.6] * 4, 1.0))
+    assert not alarms.may_be_chance(0.2, track([0.5, 4, 6, 9], 1.0))
+
+
+def test_one_state_gains_nothing_by_averaging():
+    assert skill([Score("x", "truth", 4, 3.5, 3.2)], True, 10, (), single=True).tone == "good"
+
+
+@pytest.mark.parametrize(("method", "spreads"), [("kalman", (0.1, 30.0)), ("adaptive", (np.nan,))])
+def test_one_state_is_told_only_of_its_own_settings(method, spreads):
+    setup = Setup(method, single=True, tuned=("gain",) * (method == "adaptive"))
+    cures = [cure for s in spreads for cure in alarms.divergence([track([1, 30], s)], setup).cures]
+    if method == "kalman":
+        cures.append(alarms.retuning(0.5, track([1], 0.5), setup))
+    named = set(re.findall(r"`(?:filter|ensemble)\.(\w+)", " ".join(cures)))
+    assert len(named) >= 3
+    assert named <= {*schema.keywords(METHODS[method]), *schema.keywords(Learning)}
+
+
+def test_a_tuned_inflation_is_not_to_be_changed_by_hand():
+    assert "Try" not in alarms.retuning(0.5, track([1], 0.5), Setup("letkf", tuned=("inflation",)))
 
 
 def test_a_filter_that_was_still_settling_is_not_told_to_inflate():

@@ -11,6 +11,8 @@ FEWEST_CYCLES = 8  # to tell a divergence from a bad start
 OVERCONFIDENT = 3.0  # the error over the expected one
 GROWN = 3.0  # the error over that of the best earlier stretch
 LOST, BLOWN_UP = 0.6, 2.0  # the error over that of the free run
+ADRIFT = 0.9  # the same, for a filter that expects no error of its own
+CHANCE = 2.5  # the factor by which one run of a few values may miss its expected error
 COLLAPSED = 0.2  # the spread over the error
 MANY = 0.25  # the share of rejected rows
 
@@ -51,6 +53,8 @@ class Setup:
     method: str
     capped: bool = False
     cycling: bool = True  # if not, the settings are options of `pdaf-py analyse`
+    single: bool = False  # one state, and no ensemble
+    tuned: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,11 @@ class Track:
         last = self.scored[len(self.scored) * 3 // 4 :]
         return float(series[last].mean()) if series is not None and len(last) else np.nan
 
+    def stretches(self, series: np.ndarray) -> np.ndarray:
+        """The means over twentieths of those cycles, each of at least two."""
+        parts = np.array_split(series[self.scored], min(20, len(self.scored) // 2))
+        return np.array([part.mean() for part in parts])
+
 
 def has_diverged(track: Track) -> bool:
     """At the end, the error is far above what the filter expects, or above the free run's."""
@@ -80,11 +89,22 @@ def has_diverged(track: Track) -> bool:
     if len(errors) < FEWEST_CYCLES:
         return False
     error, free = track.late(track.error), track.late(track.free)
-    stretches = np.array_split(errors, min(20, len(errors) // 2))
-    grown = error > GROWN * min(stretch.mean() for stretch in stretches)
-    if error > OVERCONFIDENT * track.late(track.expected):
+    grown = error > GROWN * track.stretches(track.error).min()
+    if error > OVERCONFIDENT * (expected := track.late(track.expected)):
         return bool(grown or error > LOST * free)
-    return bool(grown and error > BLOWN_UP * free)
+    # The error of a few values swings through zero, so the free run may be near the truth by luck.
+    steady = errors[len(errors) * 3 // 4 :].min() > error / 2
+    adrift = np.isnan(expected) and steady and error > ADRIFT * free
+    worst = np.nan if track.free is None else track.stretches(track.free).max()
+    return bool(grown and (adrift or error > BLOWN_UP * worst))
+
+
+def may_be_chance(ratio: float, track: Track) -> bool:
+    """Whether a `ratio` of expected to found error is moderate, and at times on the other side."""
+    if len(track.scored) < FEWEST_CYCLES or not 1 / CHANCE < ratio < CHANCE:
+        return False
+    above = track.stretches(track.expected) > track.stretches(track.error)
+    return bool((above != (ratio > 1)).any())
 
 
 def has_collapsed(track: Track) -> bool:
@@ -99,17 +119,22 @@ def divergence(tracks: Sequence[Track], setup: Setup) -> Alarm | None:
         return None
     first = lost[0]
     error, expected, free = (first.late(s) for s in (first.error, first.expected, first.free))
+    claim = f", while the filter expects {amount(expected, first.units)}"
     text = (
         f"In the last quarter of the run, the forecast of {first.name} is off by "
-        f"{amount(error, first.units)}, while the filter expects {amount(expected, first.units)}."
+        f"{amount(error, first.units)}{claim if np.isfinite(expected) else ''}."
     )
     if np.isfinite(free):
         text += f" The free run is off by {amount(free, first.units)}."
     if error > OVERCONFIDENT * expected:
         cures = _more_spread(setup)
+    elif setup.method == "adaptive":
+        cures = _steadier_gain(setup)
     else:
         cures = [
-            "Lower `filter.inflation`, or set `filter.cap_inflation = true`.",
+            "Lower `filter.model_covariance`."
+            if setup.single
+            else "Lower `filter.inflation`, or set `filter.cap_inflation = true`.",
             "Raise `observations.NAME.error_std`, so that the increments shock the model less.",
         ]
     return Alarm(f"Divergence in {listed([track.name for track in lost])}", text, cures)
@@ -121,11 +146,12 @@ def collapse(tracks: Sequence[Track], setup: Setup) -> Alarm | None:
         return None
     first = narrow[0]
     spread, error = (amount(first.late(s), first.units) for s in (first.spread, first.error))
+    cause = "So small a covariance gives" if setup.single else "Members that agree so closely give"
     return Alarm(
         f"Collapsed spread in {listed([track.name for track in narrow])}",
         f"{'In the last quarter of the run, the' if setup.cycling else 'The'} forecast of "
-        f"{first.name} has a spread of {spread} and is off by {error}. Members that agree so "
-        "closely give the observations too little weight.",
+        f"{first.name} has a spread of {spread} and is off by {error}. {cause} the "
+        "observations too little weight.",
         _more_spread(setup),
     )
 
@@ -141,7 +167,10 @@ def retuning(ratio: float, track: Track, setup: Setup) -> str:
                 f"For {track.name}, the ratio comes to {late:.2f} in the last quarter, so the "
                 "filter may still be settling: raise `cycles` and `burn_in`."
             )
+    if "inflation" in setup.tuned:
+        return "The inflation is tuned for the best forecast, which need not have an honest spread."
     key = "filter.inflation" if setup.cycling else "--inflation"
+    key = "filter.model_covariance" if setup.single else key
     return f"Try a {'larger' if ratio < 1 else 'smaller'} `{key}`."
 
 
@@ -181,7 +210,25 @@ def reason_words(reason: str) -> str:
     return REASONS[reason][0] if reason in REASONS else reason.replace("_", " ")
 
 
+def _steadier_gain(setup: Setup) -> list[str]:
+    return [
+        "Set `filter.forecast_std` near the forecast's error. Too small a value ignores the "
+        "observations, and too large a one copies their noise.",
+        "Try another `filter.length`, or more `filter.samples`.",
+        "Lower `filter.tune_step`, if the tuned values swing widely."
+        if setup.tuned
+        else 'Let the gain adapt, with `filter.tune = ["gain"]`.',
+        "Observe more, or more often.",
+    ]
+
+
 def _more_spread(setup: Setup) -> list[str]:
+    if setup.single:
+        return [
+            "Raise `filter.model_covariance`, and `filter.initial_covariance` for a poor start.",
+            "If the model drifts, estimate its bias with `filter.bias`.",
+            "Check that `observations.NAME.error_std` is not too small.",
+        ]
     if not setup.cycling:
         return [
             "Raise `--inflation`, or give members that differ more.",
@@ -189,8 +236,13 @@ def _more_spread(setup: Setup) -> list[str]:
         ]
     cap = " With `filter.cap_inflation = false` it can also add spread." if setup.capped else ""
     local = 'Localize, with `filter.method = "letkf"` and a `filter.radius`.'
+    how = (
+        ", from which the tuning starts"
+        if "inflation" in setup.tuned
+        else " by a few hundredths at a time"
+    )
     return [
-        f"Raise `filter.inflation` by a few hundredths at a time.{cap}",
+        f"Raise `filter.inflation`{how}.{cap}",
         "Shorten `filter.radius`." if setup.method == "letkf" else local,
         "Raise `ensemble.members`.",
         "Check that `observations.NAME.error_std` is not too small.",

@@ -49,7 +49,7 @@ _STYLE = {
 
 @dataclass(frozen=True)
 class Key:
-    """An entry of a legend. `mark` is "line", "dashed", "area", "dot" or "ring"."""
+    """An entry of a legend. `mark` is "line", "dashed", "dotted", "area", "dot" or "ring"."""
 
     label: str
     colour: str
@@ -91,9 +91,7 @@ def over_time(
     lines = {key: values for key, values in lines.items() if np.isfinite(values).any()}
     if not lines:
         return None
-    times, block = timeline.values, -(-len(timeline.values) // _POINTS)
-    if timeline.dated:
-        times = times / 86_400_000 + dates.date2num(np.datetime64(0, "s"))
+    times, block = times_of(timeline), -(-len(timeline.values) // _POINTS)
     chart = Chart(title, list(lines), f"Each point is a mean of {block:,} cycles." * (block > 1))
     with drawing(chart) as axes:
         at, drawn = block_means(times, block), []
@@ -111,31 +109,46 @@ def over_time(
                 markersize=2.4,
                 clip_on=False,
             )
-        if 0 < burn_in < len(times):
-            axes.axvspan(times[0], times[burn_in], color=WASH, linewidth=0, zorder=0)
-            chart.keys.append(Key("burn-in", RULE, "area"))
         typical = [float(np.median(means)) for means in drawn]
         least, most = min(map(np.min, drawn)), max(map(np.max, drawn))
         if least > 0 and (max(typical) > 6 * min(typical) or most > 20 * max(typical)):
             axes.set_yscale("log")
-            _logarithmic(axes.yaxis, most / least)
+            logarithmic(axes.yaxis, most / least)
         else:
             axes.set_ylim(0, 1.06 * most or 1)
             plain(axes.yaxis, 5)
-        axes.set_xlim(times[0], times[-1])
-        if timeline.dated:
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-            axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
-        else:
-            plain(axes.xaxis, 6)
-        _finish(axes, _time_label(timeline), clipped(label, 36))
+        along_time(chart, axes, timeline, burn_in, clipped(label, 36))
     return chart
 
 
-def innovations(counts: np.ndarray) -> Chart:
-    keys = [Key("found", BARS, "area"), Key("if spread and errors are right", INK)]
-    chart = Chart("Normalised innovations", keys)
+def times_of(timeline: Timeline) -> np.ndarray:
+    """Where each cycle lies on a time axis."""
+    if timeline.dated:
+        return timeline.values / 86_400_000 + dates.date2num(np.datetime64(0, "s"))
+    return timeline.values
+
+
+def along_time(chart: Chart, axes: Axes, timeline: Timeline, burn_in: int, up: str) -> None:
+    """Finish axes whose x spans the run."""
+    times = times_of(timeline)
+    if 0 < burn_in < len(times):
+        axes.axvspan(times[0], times[burn_in], color=WASH, linewidth=0, zorder=0)
+        chart.keys.append(Key("burn-in", RULE, "area"))
+    axes.set_xlim(times[0], times[-1])
+    if timeline.dated:
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
+    else:
+        plain(axes.xaxis, 6)
+    finish(axes, _time_label(timeline), up)
+
+
+def innovations(counts: np.ndarray, own_size: bool) -> Chart:
+    """`own_size` says that they were divided by their RMS, and not by the one expected."""
+    curve = "a Gaussian without bias" if own_size else "if spread and errors are right"
+    unit = "in units of their RMS" if own_size else "expected standard deviations"
+    chart = Chart("Normalised innovations", [Key("found", BARS, "area"), Key(curve, INK)])
     if counts[0] + counts[-1] > 0.002 * counts.sum():
         chart.note = "The two outer bars also hold all that lies beyond them."
     with drawing(chart, 2.2) as axes:
@@ -145,7 +158,7 @@ def innovations(counts: np.ndarray) -> Chart:
         axes.set_xlim(EDGES[0], EDGES[-1])
         plain(axes.xaxis, 6)
         plain(axes.yaxis, 4)
-        _finish(axes, f"observed {MINUS} forecast (expected standard deviations)", "density")
+        finish(axes, f"observed {MINUS} forecast ({unit})", "density")
     return chart
 
 
@@ -163,7 +176,7 @@ def ranks(counts: np.ndarray, gaussian: bool) -> Chart:
         plain(axes.xaxis, 8, integer=not gaussian)
         plain(axes.yaxis, 4)
         along = "forecast probability" if gaussian else "members"
-        _finish(axes, f"{along} below the observation", "frequency (1 = even)")
+        finish(axes, f"{along} below the observation", "frequency (1 = even)")
     return chart
 
 
@@ -186,7 +199,7 @@ def plain(axis: Axis, most: int, integer: bool = False) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
 
 
-def _logarithmic(axis: Axis, span: float) -> None:
+def logarithmic(axis: Axis, span: float) -> None:
     """The default labels are mathtext, which is slow to load."""
     steps: Sequence[float] = (1, 2, 5) if span < 300 else (1,)
     axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
@@ -195,7 +208,10 @@ def _logarithmic(axis: Axis, span: float) -> None:
 
 
 def _tick(value: float, _: int) -> str:
-    return (f"{value:.0e}" if 0 < abs(value) < 1e-3 else f"{value:g}").replace("-", MINUS)
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value:g}".replace("-", MINUS)
+    digits, power = f"{value:.5e}".split("e")
+    return f"{float(digits):g}e{int(power)}".replace("-", MINUS)
 
 
 def _time_label(timeline: Timeline) -> str:
@@ -204,9 +220,10 @@ def _time_label(timeline: Timeline) -> str:
     return f"{timeline.label}, from {np.datetime64(int(timeline.values[0]), 'ms').astype('M8[D]')}"
 
 
-def _finish(axes: Axes, along: str, up: str) -> None:
+def finish(axes: Axes, along: str, up: str) -> None:
     axes.grid(axis="y")
     axes.set(xlabel=along, ylabel=up)
     # Placing the labels by hand saves measuring every tick.
     axes.xaxis.set_label_coords(0.5, -0.26 / (axes.bbox.height / axes.figure.dpi))
-    axes.yaxis.set_label_coords(-0.11, 0.5)
+    box = axes.get_position()
+    axes.yaxis.set_label_coords((0.045 - box.x0) / box.width, 0.5)

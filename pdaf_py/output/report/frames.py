@@ -81,7 +81,7 @@ def _field(
     plan = budget.fitted(whole, room * budget.PACKING / len(panels))
     # A single row or column is drawn as a line.
     axes = [axis for axis in field.axes if len(axis.values) > 1] or field.axes[-1:]
-    chosen = evenly if len(axes) == 2 else budget.in_stretches
+    chosen = evenly if len(axes) == 2 or whole.cells == 1 else budget.in_stretches
     frames, marks = chosen(plan.frames, whole.frames), None
     if places is not None and len(axes) == 2:
         marks = _marks(places, (frames + 1) * every, axes, plan.step)
@@ -135,7 +135,8 @@ def _level(
     scales: dict[Panel, Scale] = {}
     for group in groups.values():
         role = group[0].role
-        tail = 0 if line and role != "difference" else _TAILS[role]
+        one_cell = values[group[0]].shape[1] == 1
+        tail = 0 if one_cell or (line and role != "difference") else _TAILS[role]
         typical = role != "state" and not line
         scale = scale_of(role, [values[panel] for panel in group], field.units, tail, typical)
         scales |= dict.fromkeys(group, scale)

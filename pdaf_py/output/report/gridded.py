@@ -79,9 +79,9 @@ def read_units(file: netCDF4.Dataset, name: str) -> str | None:
     return next((units for variable in variables if (units := _text(variable, "units"))), None)
 
 
-def read_field(file: netCDF4.Dataset, name: str) -> StoredField | None:
-    """None if `output.fields` left all of it out."""
-    variables = _variables(file, name)
+def read_field(file: netCDF4.Dataset, name: str, spread: bool = True) -> StoredField | None:
+    """None if `output.fields` left all of it out. Without a known `spread`, that is all NaN."""
+    variables = {k: v for k, v in _variables(file, name).items() if spread or "spread" not in k}
     if not variables:
         return None
     first = next(iter(variables.values()))

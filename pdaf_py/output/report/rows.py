@@ -23,6 +23,7 @@ class SetRows:
     """Sums over the used rows of one set. Histograms leave out the burn-in."""
 
     exact: bool  # a twin's set without noise
+    size: float | None  # what to divide the innovations by, if not their expected size
     ranks: np.ndarray  # (members + 1,)
     variances: np.ndarray  # (cycles + 1,) the sum of the error variances in each cycle
     with_error: np.ndarray  # (cycles + 1,) the number of its terms
@@ -46,7 +47,9 @@ class SetRows:
         known, scored, size = np.isfinite(variance), rows["cycle"] > burn_in, len(self.variances)
         self.variances += _counts(rows["cycle"][known], size, variance[known])
         self.with_error += _counts(rows["cycle"][known], size)
-        expected = np.sqrt(rows["forecast_spread"] ** 2 + variance)
+        expected = (
+            np.sqrt(rows["forecast_spread"] ** 2 + variance) if self.size is None else self.size
+        )
         sizes = ((rows["value"] - rows["forecast_mean"]) / expected)[scored]
         sizes = sizes[~np.isnan(sizes)]
         self.innovations += _counts(np.searchsorted(EDGES[1:-1], sizes), len(self.innovations))
@@ -63,12 +66,21 @@ class Rows:
 
 
 def read_rows(
-    file: netCDF4.Dataset, exact: Mapping[str, bool], members: int, cycles: int, burn_in: int
+    file: netCDF4.Dataset,
+    exact: Mapping[str, bool],
+    sizes: Mapping[str, float],
+    members: int,
+    cycles: int,
+    burn_in: int,
 ) -> Rows:
     """`exact` names each set, and says whether its values are free of noise."""
     sets = {
         name: SetRows(
-            flag, np.zeros(members + 1, int), np.zeros(cycles + 1), np.zeros(cycles + 1, int)
+            flag,
+            sizes.get(name),
+            np.zeros(members + 1, int),
+            np.zeros(cycles + 1),
+            np.zeros(cycles + 1, int),
         )
         for name, flag in exact.items()
     }

@@ -12,6 +12,7 @@ from pdaf_py.output.report.frames import viewer_data
 from pdaf_py.output.report.gridded import Series, Timeline
 from pdaf_py.output.report.rows import Rows, read_rows
 from pdaf_py.output.report.stored import Settings, Summary, opened, read_settings, read_summary
+from pdaf_py.output.report.tuned import Family, read_families
 from pdaf_py.output.report.verdict import Score
 
 _STAGES = ("free", "forecast", "analysis")
@@ -28,6 +29,15 @@ class Run:
     units: dict[str, str | None]  # of the fields
     viewer: dict[str, Any] | None  # None if no field is stored
     fields_left_out: int  # of the viewer
+    tuned: list[Family]
+
+    @property
+    def single(self) -> bool:
+        return self.summary.members == 1
+
+    @property
+    def has_spread(self) -> bool:
+        return _has_spread(self.summary)
 
     @property
     def twin(self) -> bool:
@@ -39,8 +49,8 @@ class Run:
 
     @property
     def setup(self) -> Setup:
-        chosen = self.settings.filter
-        return Setup(chosen.method, chosen.cap_inflation, self.settings.model is not None)
+        chosen, cycling = self.settings.filter, self.settings.model is not None
+        return Setup(chosen.method, chosen.cap_inflation, cycling, self.single, tuple(chosen.tune))
 
     def set_units(self, name: str) -> str | None:
         units = {self.units.get(quantity) for quantity in self.rows.sets[name].quantities}
@@ -48,8 +58,7 @@ class Run:
 
     def expected(self, name: str) -> np.ndarray:
         """The RMS innovation that a set should have in each cycle."""
-        spread = self.sets[name]["spread_forecast"]
-        return np.sqrt(spread**2 + self.rows.sets[name].error_variances())
+        return np.sqrt(self._spread(self.sets[name]) ** 2 + self.rows.sets[name].error_variances())
 
     def field_scores(self) -> list[Score]:
         scores = []
@@ -61,7 +70,7 @@ class Run:
 
     def set_score(self, name: str) -> Score:
         entry = self.summary.observations[name]
-        spread = entry.spread.get("forecast")
+        spread = entry.spread.get("forecast") if self.has_spread else None
         variance = self.rows.sets[name].error_variance(self.summary.burn_in)
         free, forecast, analysis = map(entry.rmse.get, _STAGES)
         expected = None if spread is None or variance is None else np.hypot(spread, variance**0.5)
@@ -78,21 +87,32 @@ class Run:
             Track(
                 name,
                 series["rmse_forecast"],
-                series["spread_forecast"],
-                series["spread_forecast"] if self.twin else self.expected(name),
+                self._spread(series),
+                self._spread(series) if self.twin else self.expected(name),
                 series.get("rmse_free"),
                 self.units[name] if self.twin else self.set_units(name),
             )
             for name, series in (self.fields if self.twin else self.sets).items()
         ]
 
+    def _spread(self, series: Series) -> np.ndarray:
+        return (
+            series["spread_forecast"] if self.has_spread else np.full(self.summary.cycles, np.nan)
+        )
+
 
 def read_run(folder: Path) -> Run:
     summary, settings = read_summary(folder), read_settings(folder)
+    spread = _has_spread(summary)
     quiet = {name for name, given in settings.observations.items() if not given.noise}
     with opened(folder / "observations.nc") as file:
         exact = {name: name in quiet for name in summary.observations}
-        rows = read_rows(file, exact, summary.members, summary.cycles, summary.burn_in)
+        sizes = {
+            name: entry.rmse.get("forecast") or np.nan
+            for name, entry in summary.observations.items()
+            if not spread
+        }
+        rows = read_rows(file, exact, sizes, summary.members, summary.cycles, summary.burn_in)
     by_use = sorted(rows.sets, key=lambda name: not summary.observations[name].assimilated)
     observed = [q for name in by_use for q, _ in rows.sets[name].quantities.most_common()]
     names = [name for name in dict.fromkeys([*observed, *summary.spread]) if name in summary.spread]
@@ -101,7 +121,7 @@ def read_run(folder: Path) -> Run:
         timeline = gridded.read_timeline(file, not summary.rmse or settings.start is not None)
         if len(timeline.values) != summary.cycles:
             raise IndexError(f"it has {len(timeline.values)} cycles, and summary.json has others")
-        stored = [field for name in names if (field := gridded.read_field(file, name))]
+        stored = [field for name in names if (field := gridded.read_field(file, name, spread))]
         shown = stored[: budget.MOST_FIELDS]
         return Run(
             summary,
@@ -113,4 +133,14 @@ def read_run(folder: Path) -> Run:
             {name: gridded.read_units(file, name) for name in names},
             viewer_data(shown, timeline, settings.output.every, rows.places) if shown else None,
             len(stored) - len(shown),
+            read_families(file),
         )
+
+
+def _has_spread(summary: Summary) -> bool:
+    """One state has a spread only if the filter carries a covariance, as Kalman's does.
+
+    Otherwise the spread stored with the rows is what the gain assumes, which claims nothing.
+    """
+    known = (stages.get("forecast") is not None for stages in summary.spread.values())
+    return summary.members > 1 or any(known)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_py.output.report import alarms, budget, charts, verdict
+from pdaf_py.output.report import alarms, budget, charts, tuned, verdict
 from pdaf_py.output.report.alarms import Alarm
 from pdaf_py.output.report.charts import ANALYSIS, FORECAST, FREE, Chart, Key
 from pdaf_py.output.report.page import render
@@ -35,6 +35,7 @@ _BOTH = {
 _EXPECTED = Key("expected of the forecast", FORECAST, "dashed")
 _PHASES = {"io": "reading and writing", "spin_up": "spin-up"}
 _LIST_ITEMS = 12
+_TELLING = 0.1  # the least share of the mean square misfit that is told from chance
 
 
 @np.errstate(all="ignore")  # a run that blew up has huge and infinite values
@@ -43,26 +44,25 @@ def run_page(folder: Path) -> str:
     summary, scores = run.summary, run.scores()
     tracks = run.tracks() if run.assimilated else []
     lost = [track.name for track in tracks if alarms.has_diverged(track)]
-    skill = verdict.skill(scores, run.assimilated, summary.cycles, lost)
+    skill = verdict.skill(scores, run.assimilated, summary.cycles, lost, run.single)
     if run.assimilated and skill.score is None:
         how = "`observations.NAME.assimilate = false`" if run.setup.cycling else "`--verify FILE`"
         skill = replace(skill, text=f"{skill.text} Withhold some with {how}.")
-    honesty, sets = verdict.honesty(scores), list(summary.observations)
-    if honesty.score and honesty.tone != "good" and (track := _track(tracks, honesty.score)):
-        cure = alarms.retuning(honesty.score.ratio or 0, track, run.setup)
-        honesty = replace(honesty, text=f"{honesty.text} {cure}")
+    sets, families = list(summary.observations), run.tuned * (summary.cycles > 1)
     return render(
         "run.html",
         run=run,
         summary=summary,
         facts=_facts(run),
         skill=skill,
-        honesty=honesty,
+        honesty=_honesty(run, scores, tracks),
         alarms=_alarms(run, tracks)[: budget.MOST_LINES],
         warnings=summary.warnings[: budget.MOST_LINES],
         scores=scores[: budget.MOST_LINES],
         spread_size=verdict.spread_size,
         histories=list(islice(filter(None, _histories(run)), budget.MOST_CHARTS)),
+        tuned=[tuned.chart_of(family, run.timeline, summary.burn_in) for family in families],
+        runs=_forward_runs(run),
         innovations=[_innovations(run, name) for name in sets[: budget.MOST_SETS]],
         fates={name: _fates(run, name) for name in sets[: budget.MOST_LINES]},
         phases=phases(summary.seconds),
@@ -82,8 +82,35 @@ def phases(seconds: Mapping[str, float]) -> list[tuple[str, float, float]]:
     ]
 
 
-def _track(tracks: list[alarms.Track], score: verdict.Score) -> alarms.Track | None:
-    return next((track for track in tracks if track.name == score.name), None)
+def _honesty(run: Run, scores: list[verdict.Score], tracks: list[alarms.Track]) -> verdict.Finding:
+    if not run.has_spread:
+        name, entry = max(run.summary.observations.items(), key=lambda item: item[1].assimilated)
+        misfit = entry.rmse.get("forecast") or 0.0
+        excess = misfit**2 - (run.rows.sets[name].error_variance(run.summary.burn_in) or 0.0)
+        found = excess**0.5 if excess > _TELLING * misfit**2 else None
+        return verdict.no_spread(name, entry.spread.get("forecast"), found, run.set_units(name))
+    finding = verdict.honesty(scores)
+    for track in tracks:
+        if finding.score and finding.tone != "good" and track.name == finding.score.name:
+            ratio = finding.score.ratio or 0
+            if run.single and alarms.may_be_chance(ratio, track):
+                return verdict.in_doubt(finding)
+            cure = alarms.retuning(ratio, track, run.setup)
+            return replace(finding, text=f"{finding.text} {cure}")
+    return finding
+
+
+def _forward_runs(run: Run) -> tuple[str, str] | None:
+    """How many a cycle took, and what for."""
+    runs, members = run.summary.forward_runs_per_cycle, run.summary.members
+    if not runs:
+        return None
+    own = "1 state" if run.single else counted(members, "member")
+    chosen = run.settings.filter
+    aims = ["tune"] * bool(chosen.tune and chosen.gradient != "adjoint")
+    aims += ["sample"] * (chosen.sampling != "offline")
+    extra = f" + {runs - members:,.4g} {f'to {listed(aims)}' if aims else 'more'}"
+    return f"{runs:,.6g}", own + extra * (runs > members)
 
 
 def _facts(run: Run) -> list[str]:
@@ -92,7 +119,7 @@ def _facts(run: Run) -> list[str]:
     return [
         *([f"model {model.get('name')}", kind] if model else ["one analysis of member files"]),
         "no filter" if method == "none" else f"filter {method}",
-        counted(summary.members, "member"),
+        "one state" if run.single else counted(summary.members, "member"),
         *([counted(summary.cycles, "cycle")] if model else []),
     ]
 
@@ -143,10 +170,10 @@ def _histories(run: Run) -> Iterator[Chart | None]:
 def _innovations(run: Run, name: str) -> dict[str, Any]:
     rows, drawn = run.rows.sets[name], []
     if rows.innovations.any():
-        drawn.append(charts.innovations(rows.innovations))
+        drawn.append(charts.innovations(rows.innovations, own_size=not run.has_spread))
     if rows.ranks.any():
         drawn.append(charts.ranks(rows.ranks, gaussian=False))
-    elif rows.probabilities.any():
+    elif rows.probabilities.any() and not run.single:
         drawn.append(charts.ranks(rows.probabilities, gaussian=True))
         drawn[-1].note = (
             "These results store no ranks. This is the probability transform of the normalised "
@@ -181,8 +208,6 @@ def _settings(run: Run) -> dict[str, list[tuple[str, str]]]:
     for path, value in islice(_leaves(run.settings.table, ()), 2 * budget.MOST_LINES):
         if path != ("description",):
             tables.setdefault(".".join(path[:-1]), []).append((path[-1], _spelt(value)))
-    if run.summary.tuned:
-        tables["last tuned values"] = [(k, _spelt(v)) for k, v in run.summary.tuned.items()]
     return tables
 
 
@@ -194,8 +219,9 @@ def _leaves(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[tuple[A
             yield (*path, key), value
 
 
-def _spelt(value: Any) -> str:
+def _spelt(value: Any, inner: bool = False) -> str:
     if isinstance(value, list):
         more = [f"and {len(value) - _LIST_ITEMS:,} more"] if len(value) > _LIST_ITEMS else []
-        return clipped(", ".join([*map(_spelt, value[:_LIST_ITEMS]), *more])) or "none"
-    return json.dumps(value) if isinstance(value, bool) else clipped(str(value), 500)
+        items = ", ".join([*(_spelt(item, True) for item in value[:_LIST_ITEMS]), *more])
+        return f"[{items}]" if inner else clipped(items) or "none"
+    return json.dumps(value) if isinstance(value, bool) else clipped(str(value), 500) or "none"

@@ -5,10 +5,10 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import netCDF4
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from pdaf_py.errors import InputError
 from pdaf_py.output.netcdf import FORMAT
@@ -16,6 +16,8 @@ from pdaf_py.text import read_text
 
 Stages = dict[str, float | None]
 """A score of the `free` run, the `forecast` and the `analysis`, as far as they exist."""
+
+Cell = bool | int | float | str | None
 
 
 class _Stored(BaseModel):
@@ -39,22 +41,43 @@ class Summary(_Stored):
     members: int = Field(ge=1)
     cycles: int = Field(ge=1)
     burn_in: int = Field(ge=0)
+    forward_runs_per_cycle: float | None = None
     seconds: dict[str, float]
     rmse: dict[str, Stages] = {}
     spread: dict[str, Stages]
     observations: dict[str, SetSummary]
-    tuned: dict[str, Any] = {}
+    tuned: dict[str, float] = {}
     warnings: list[str] = []
+
+
+class Figure(_Stored):
+    """Curves over one `x`, by label. None is a gap."""
+
+    title: str
+    x_label: str = ""
+    y_label: str = ""
+    x: list[float | None]
+    curves: dict[str, list[float | None]]
+    logarithmic: bool = False
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        for label, values in self.curves.items():
+            if len(values) != len(self.x):
+                raise ValueError(f"{label!r} has {len(values)} values, but x has {len(self.x)}")
+        return self
 
 
 class Entry(_Stored):
     """One claim of a study."""
 
     claim: str
-    published: float | str | None
-    measured: float | str | None
+    published: int | float | str | None
+    measured: int | float | str | None
     holds: bool
     diagnosis: str = ""
+    table: list[list[Cell]] = []  # the first row has the headings
+    figures: list[Figure] = []
     by_seed: list[float | None] = []
     study: str = "study"
     quick: bool = False
@@ -69,6 +92,9 @@ class _Set(_Stored):
 class _Filter(_Stored):
     method: str
     cap_inflation: bool = False
+    tune: list[str] = []
+    gradient: str = "spsa"
+    sampling: str = "offline"
 
 
 class _Output(_Stored):

@@ -1,18 +1,20 @@
 """The page of a study: its claims beside what was measured."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
-from pdaf_py.output.report import charts
+from pdaf_py.output.report import charts, curves
 from pdaf_py.output.report.charts import ANALYSIS, BAD, FREE, INK, MUTED, Chart, Key
 from pdaf_py.output.report.page import render
-from pdaf_py.output.report.stored import Entry, read_study
-from pdaf_py.output.report.words import clipped
+from pdaf_py.output.report.stored import Cell, Entry, Figure, read_study
+from pdaf_py.output.report.words import MINUS, clipped, listed, number
 
 _CLAIMS_A_CHART = 12
 _ASTRAY = 0.75
+_DIGITS, _LABEL_LETTERS = 4, 36
 
 
 def study_page(folder: Path) -> str:
@@ -23,6 +25,11 @@ def study_page(folder: Path) -> str:
         entries=entries,
         holding=sum(entry.holds for entry in entries),
         ratio=ratio,
+        detailed=[entry for entry in entries if entry.diagnosis or entry.table or entry.figures],
+        compared=bool(numbered),
+        as_given=as_given,
+        cells=cells,
+        chart_of=chart_of,
         charts=[
             _comparison(numbered[start : start + _CLAIMS_A_CHART])
             for start in range(0, len(numbered), _CLAIMS_A_CHART)
@@ -32,9 +39,67 @@ def study_page(folder: Path) -> str:
 
 def ratio(entry: Entry) -> float | None:
     """Measured over published, if both are numbers."""
-    if isinstance(entry.measured, float) and isinstance(entry.published, float) and entry.published:
-        return entry.measured / entry.published
-    return None
+    if isinstance(entry.measured, str | None) or isinstance(entry.published, str | None):
+        return None
+    return entry.measured / entry.published if entry.published else None
+
+
+def as_given(value: Cell) -> str:
+    """A published number or a heading, with no digit added."""
+    return f"{value:g}".replace("-", MINUS) if isinstance(value, float) else _spelt(value)
+
+
+def cells(table: Sequence[Sequence[Cell]]) -> list[list[tuple[str, bool]]]:
+    """Each cell's text, and whether its column holds numbers. Short rows are filled up."""
+    columns = []
+    for heading, *body in zip_longest(*table):
+        numeric = any(isinstance(cell, int | float) and not isinstance(cell, bool) for cell in body)
+        texts = ["" if heading is None else as_given(heading), *_column(body)]
+        columns.append([(clipped(text), numeric) for text in texts])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def chart_of(figure: Figure) -> Chart:
+    x, chart = np.array(figure.x, dtype=float), Chart(figure.title)
+    lines = {label: np.array(values, dtype=float) for label, values in figure.curves.items()}
+    notes = []
+    if figure.logarithmic and any((values <= 0).any() for values in lines.values()):
+        lines = {label: np.where(values > 0, values, np.nan) for label, values in lines.items()}
+        notes.append("The logarithmic axis leaves out values of 0 or less.")
+    drawn = {label: values for label, values in lines.items() if np.isfinite(x + values).any()}
+    if empty := [f"“{clipped(label, 100)}”" for label in lines if label not in drawn]:
+        notes.append(f"There is no value to draw for {listed(empty)}.")
+    if not lines:
+        notes.append("This figure has no curves.")
+    if drawn:
+        with charts.drawing(chart, 2.8, curves.LEFT) as axes:
+            chart.keys = curves.draw(axes, x, drawn)
+            curves.upright(axes, figure.logarithmic)
+            charts.plain(axes.xaxis, 7, integer=not (x[np.isfinite(x)] % 1).any())
+            labels = clipped(figure.x_label, 70), clipped(figure.y_label, _LABEL_LETTERS)
+            charts.finish(axes, *labels)
+        if len(figure.y_label) > _LABEL_LETTERS:
+            notes.append(f"The y axis: {clipped(figure.y_label, 300)}.")
+    chart.note = " ".join(notes)
+    return chart
+
+
+def _column(body: Sequence[Cell]) -> list[str]:
+    """Numbers that are all short, as published ones are, keep their digits and line up."""
+    floats = [cell for cell in body if isinstance(cell, float)]
+    for decimals in range(_DIGITS):
+        if all(round(value, decimals) == value and abs(value) < 1e6 for value in floats):
+            return [
+                f"{cell + 0:,.{decimals}f}".replace("-", MINUS)
+                if isinstance(cell, float)
+                else _spelt(cell)
+                for cell in body
+            ]
+    return [_spelt(cell) for cell in body]
+
+
+def _spelt(cell: Cell) -> str:
+    return ("yes" if cell else "no") if isinstance(cell, bool) else number(cell, _DIGITS)
 
 
 def _comparison(numbered: Sequence[tuple[int, Entry]]) -> Chart:
@@ -50,7 +115,7 @@ def _comparison(numbered: Sequence[tuple[int, Entry]]) -> Chart:
     margin = 0.1 * np.ptp(near) + 0.02
     low, high = min(near) - margin, max(near) + margin
     with charts.drawing(chart, 0.6 + 0.42 * len(numbered), left=0.045) as axes:
-        for row, (number, entry) in enumerate(numbered):
+        for row, (index, entry) in enumerate(numbered):
             colour, label = (ANALYSIS, "holds") if entry.holds else (BAD, "does not hold")
             keys, own = [Key(label, colour, "dot")], seeds[row]
             axes.axhline(row, color=charts.RULE, linewidth=0.6)
@@ -61,7 +126,7 @@ def _comparison(numbered: Sequence[tuple[int, Entry]]) -> Chart:
                 if beyond.any():
                     axes.plot(edge, row, marker, color=FREE, ms=5, clip_on=False)
                     chart.note = "An arrow stands for seeds beyond the edge."
-            text, place = clipped(f"{number}. {entry.claim}", 84), axes.get_yaxis_transform()
+            text, place = clipped(f"{index}. {entry.claim}", 84), axes.get_yaxis_transform()
             axes.text(0, row - 0.3, text, transform=place, color=MUTED, size=7.5)
             keys += [Key("one seed", FREE, "ring")] if len(own) else []
             chart.keys += [key for key in keys if key not in chart.keys]

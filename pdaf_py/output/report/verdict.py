@@ -1,7 +1,7 @@
 """Did assimilation help, and is the spread honest? Pure functions of a run's scores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from pdaf_py.output.report.words import amount, listed, number, percent
@@ -27,7 +27,7 @@ class Score:
     free: float | None
     forecast: float | None
     analysis: float | None
-    expected: float | None = None  # the forecast's error, as the ensemble claims it
+    expected: float | None = None  # the forecast's error, as the filter claims it
     units: str | None = None
 
     @property
@@ -62,16 +62,22 @@ class Finding:
     score: Score | None = None  # the one that it rests on
 
 
-def skill(scores: Sequence[Score], assimilated: bool, cycles: int, lost: Sequence[str]) -> Finding:
+def skill(
+    scores: Sequence[Score],
+    assimilated: bool,
+    cycles: int,
+    lost: Sequence[str],
+    single: bool = False,
+) -> Finding:
     """Judge by the truth, else by withheld rows, else by forecasts. The first score leads.
 
-    `lost` names the scores in which the filter diverged.
+    `lost` names the scores in which the filter diverged. A `single` state is no ensemble's mean.
     """
     if not assimilated:
         return Finding(
             "none",
             "Nothing was assimilated",
-            "No observation reached the filter, so the scores are those of the ensemble alone.",
+            "No observation reached the filter, so the scores are those of the model alone.",
         )
     # The only forecast of a single cycle has seen no analysis.
     usable = [
@@ -106,7 +112,7 @@ def skill(scores: Sequence[Score], assimilated: bool, cycles: int, lost: Sequenc
     headline = f"Assimilation helped: it cut the error by {percent(gain)}"
     if worse:
         headline = f"Assimilation helped {lead.name}, but harmed {listed(worse, 3)}"
-    doubtful = gain < AVERAGING and lead.free is not None
+    doubtful = gain < AVERAGING and lead.free is not None and not single
     if doubtful:
         text += (
             " In a chaotic model, the mean of an ensemble can gain that much on a single run "
@@ -116,7 +122,7 @@ def skill(scores: Sequence[Score], assimilated: bool, cycles: int, lost: Sequenc
 
 
 def honesty(scores: Sequence[Score]) -> Finding:
-    """Set the error that the forecast ensemble expects beside the one that it has."""
+    """Set the error that the forecast expects beside the one that it has."""
     usable = [score for score in _by_weight(scores) if score.ratio is not None]
     if not usable:
         return Finding(
@@ -139,6 +145,30 @@ def honesty(scores: Sequence[Score]) -> Finding:
         if names:
             text += f" The spread is {'also ' * (other == size)}{other} for {listed(names)}."
     return Finding("good" if size == "honest" else "fair", f"The spread is {size}", text, lead)
+
+
+def in_doubt(finding: Finding) -> Finding:
+    """A spread that `honesty` faults, where the evidence is too thin."""
+    return replace(
+        finding,
+        tone="none",
+        headline=finding.headline.replace(" is ", " may be "),
+        text=f"{finding.text} At times it is the other way round, so this may be chance: raise "
+        "`cycles`, or try another `seed`.",
+    )
+
+
+def no_spread(name: str, assumed: float | None, found: float | None, units: str | None) -> Finding:
+    """In place of `honesty`, for a filter that does not estimate its error. `name` is a set's."""
+    text = "It carries one state, and does not estimate how wrong that is."
+    if assumed is not None and found is not None:
+        text += (
+            f" To weigh the set “{name}”, it assumes a forecast error of {amount(assumed, units)}; "
+            f"the innovations suggest {amount(found, units)}."
+        )
+        if not HONEST[0] * found <= assumed <= HONEST[1] * found:
+            text += " `filter.forecast_std` changes the assumption."
+    return Finding("none", "This filter has no spread", text)
 
 
 def spread_size(ratio: float) -> str:

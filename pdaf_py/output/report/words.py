@@ -8,18 +8,18 @@ MINUS = "\N{MINUS SIGN}"
 MISSING = "\N{EN DASH}"
 
 
-def number(value: float | str | None) -> str:
-    """Three significant digits."""
+def number(value: float | str | None, digits: int = 3) -> str:
+    """To so many significant digits. A count is given in full."""
     if isinstance(value, str):
         return value
     if value is None or not math.isfinite(value):
         return MISSING
-    whole = value == 0 or 99.95 <= abs(value) < 1e6
-    return (f"{value + 0:,.0f}" if whole else f"{value:#.3g}").replace("-", MINUS)
+    whole = isinstance(value, int) or value == 0 or 0.9995 * 10 ** (digits - 1) <= abs(value) < 1e6
+    return (f"{value + 0:,.0f}" if whole else f"{value:#.{digits}g}").replace("-", MINUS)
 
 
-def amount(value: float | None, units: str | None) -> str:
-    return number(value) + (f"{NBSP}{units}" if units and units != "1" else "")
+def amount(value: float | None, units: str | None, digits: int = 3) -> str:
+    return number(value, digits) + (f"{NBSP}{units}" if units and units != "1" else "")
 
 
 def percent(share: float) -> str:

@@ -40,9 +40,9 @@ function codesOf(panel, index) {
 
 // The frames around `index` that are shown together, and their time axis.
 function pageOf(index) {
-  const { times } = view.field;
-  const start = Math.max(0, Math.min(times.length - PAGE, index - (index % PAGE)));
-  const values = times.slice(start, start + PAGE);
+  const { times } = view.field, size = view.cells === 1 ? times.length : PAGE;
+  const start = Math.max(0, Math.min(times.length - size, index - (index % size)));
+  const values = times.slice(start, start + size);
   return { start, axis: { ...timeAxis(values, data.time), values } };
 }
 
@@ -106,19 +106,29 @@ function rangeOf(panels, cell) {
   return [Math.min(low, high) - margin, Math.max(low, high) + margin].map((code) => scale.low + code * step);
 }
 
+// Gives a function that adds one entry.
+function addLegend(caption) {
+  const legend = element("ul", caption, { className: "legend" });
+  return (text, className, shade) => {
+    const item = element("li", legend);
+    element("i", item, { className }).style.color = shade;
+    item.append(text);
+  };
+}
+
+function markTime(box, index) {
+  box.pen.fillStyle = colour("forecast");
+  box.pen.fillRect(box.across(view.field.times[index]) - 0.75, box.top, 1.5, box.height);
+}
+
 // The states along the line at one time or, given a `cell`, at that cell through time.
 function linePainter(cell) {
   const { field, level, axes: [x] } = view, keys = field.panels.map((panel) => panel.key);
   const drawn = Object.keys(LINES).filter((key) => keys.includes(key));
   if (!drawn.length) return null;
-  const title = cell === null ? field.longName : `${field.longName} at ${x.label} ${spelt(x.values[cell])}`;
+  const title = cell === null || view.cells === 1 ? field.longName : `${field.longName} at ${x.label} ${spelt(x.values[cell])}`;
   const { caption, canvas } = addFigure(part("lines"), title, "lines");
-  const legend = element("ul", caption, { className: "legend" });
-  const addKey = (text, className, shade) => {
-    const item = element("li", legend);
-    element("i", item, { className }).style.color = shade;
-    item.append(text);
-  };
+  const addKey = addLegend(caption);
   const banded = keys.includes("analysis") && keys.includes("spread");
   if (!cell) {
     for (const key of drawn) {
@@ -143,11 +153,25 @@ function linePainter(cell) {
       band: banded && key === "analysis" && series("spread"),
     }));
     const box = drawLines(canvas, page ? page.axis : x, y, lines, page ? 130 : 200);
-    if (page) {
-      box.pen.fillStyle = colour("forecast");
-      box.pen.fillRect(box.across(field.times[index]) - 0.75, box.top, 1.5, box.height);
-    }
+    if (page) markTime(box, index);
   };
+}
+
+// A difference or a spread of a single cell, through time. The error lies within its spread's band.
+function tracePainter({ title, key }, panel) {
+  const { field, level } = view, { caption, canvas } = addFigure(part("lines"), title, key);
+  const series = (own) => field.times.map((_, index) => decoded(codesOf(own, index)[0], level.scales[own]));
+  const spread = key === "error" ? field.panels.findIndex((each) => each.key === "spread") : -1;
+  const line = { values: series(panel), colour: colour("analysis"), width: 1.3, dashes: [] }, lines = [line];
+  let { low, high } = level.scales[panel];
+  if (spread >= 0) {
+    lines.unshift({ ...line, values: field.times.map(() => 0), width: 0.01, band: series(spread) });
+    addLegend(caption)("± spread", "area", `${line.colour}33`);
+    high = Math.max(high, level.scales[spread].high);
+    low = -high;
+  }
+  const y = numberAxis(1.06 * low, 1.06 * high, field.units);
+  return (index) => markTime(drawLines(canvas, pageOf(index).axis, y, lines, 130), index);
 }
 
 function painters() {
@@ -157,8 +181,10 @@ function painters() {
   const lines = (traced ? axes[0].values.map((_, cell) => linePainter(cell)) : [linePainter(null)])
     .filter(Boolean);
   // Where the lines show all of the states, diagrams of them would add nothing.
-  const wanted = ({ key }) => !(key in LINES && (traced || !moving));
-  return [...lines, ...field.panels.flatMap((each, panel) => (wanted(each) ? mapPainter(each, panel) : []))];
+  const single = traced && cells === 1, banded = single && field.panels.some(({ key }) => key === "error");
+  const wanted = ({ key }) => !(key in LINES && (traced || !moving)) && !(banded && key === "spread");
+  const painter = single ? tracePainter : mapPainter;
+  return [...lines, ...field.panels.flatMap((each, panel) => (wanted(each) ? painter(each, panel) : []))];
 }
 
 function whenText(index) {
@@ -196,7 +222,7 @@ async function show() {
   slider.value = Math.round(Math.min(last, indexOf(field.cycles, cycle)));
   part("player").hidden = !last;
   part("marks-choice").hidden = !field.marked;
-  const paged = axes.length === 1 && last >= PAGE;
+  const paged = axes.length === 1 && cells > 1 && last >= PAGE;
   part("thinned").textContent =
     `${paged ? `The time axes show ${PAGE} times at once, and follow the slider. ` : ""}${field.thinned}`;
   // The slider would jump about if the text beside it changed its width.
