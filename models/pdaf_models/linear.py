@@ -23,20 +23,25 @@ def linear(
 
     Both are the levels of one column. A covariance is a variance, a list of them, or a matrix.
     """
-    size = len(matrix)
+    size = max(1, len(matrix))
     forward = _checked("matrix", matrix, (size, size))
-    seen = np.eye(size) if observe is None else _checked("observe", observe, (len(observe), size))
+    seen = (
+        np.eye(size)
+        if observe is None
+        else _checked("observe", observe, (max(1, len(observe)), size))
+    )
     drift, first = (
         np.zeros(size) if given is None else _checked(key, given, (size,))
         for key, given in (("offset", offset), ("initial", initial))
     )
     noise_root = covariance_root("noise", noise, size)
     first_root = covariance_root("initial_covariance", initial_covariance, size)
-    if not dt > 0:
+    if not 0 < dt < np.inf:
         raise InputError(f"dt must be above 0, not {dt}.")
 
     def steps(seconds: float) -> int:
-        if abs(seconds / dt - (count := round(seconds / dt))) > 1e-4:
+        count = round(seconds / dt)
+        if abs(seconds / dt - count) > 1e-4 * min(count, 1):
             raise InputError(
                 f"model.dt is {dt:g} s, but a forecast lasts {seconds:g} s. Make the interval a "
                 "whole number of steps."
@@ -77,9 +82,11 @@ def _times(matrix: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def _checked(key: str, given: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
-    if not given or any(np.shape(part) != shape[1:] for part in given) or len(given) != shape[0]:
-        what = f"{max(shape[-1], 1)} numbers"
+    fits = len(given) == shape[0] and all(np.shape(part) == shape[1:] for part in given)
+    if not fits or not np.isfinite(given).all():
+        numbers = f"{shape[-1]} finite number{'s' * (shape[-1] > 1)}"
         raise InputError(
-            f"{key} is {given!r}, but must be a list of {'rows of ' * (len(shape) - 1)}{what}."
+            f"{key} is {given!r}, but must be a list of {'rows of ' * (len(shape) - 1)}{numbers}: "
+            "one for each row of the matrix."
         )
     return np.array(given, dtype=float)
