@@ -15,6 +15,7 @@ from pdaf_py.parallel.comm import shared
 from pdaf_py.state.whole import flatten, gather, own_share
 
 MOST_ELEMENTS = 2000
+_REACH = 4.0  # twice the stable range of one observation, for the sizes may be out of proportion
 
 
 class FreeGain(Analyser):
@@ -56,12 +57,13 @@ class FreeGain(Analyser):
         units = np.eye(count)[:, slice(*edges[problem.comm.rank :][:2])]
         columns = self._first.increments(units, self._first.parameters["gain"].start[None])[0]
         start = flatten(gather(columns, domain), self._names, domain).T
-        # The gain that one observation would have, if it were perfectly correlated with the value.
-        seen = sight.see(spread)[0]
-        share = np.concatenate(problem.comm.allgather(seen / (seen**2 + problem.error_std**2)))
-        scale = np.outer(sizes, share) + 1e-150
-        step = 0.1 * scale / np.sqrt(count)
-        self.parameters = {"elements": Parameter(start, start - scale, start + scale, step, step)}
+        # The first gain may be far too weak, so the range is not a multiple of it, but of the
+        # gain of a perfect observation. The steps lie between the two.
+        own = np.array([sight.see(spread)[0], problem.error_std])
+        seen, error_std = np.hstack(problem.comm.allgather(own))
+        reach = _REACH * np.outer(sizes, 1 / (seen + 1e-6 * error_std))
+        step = 0.1 * np.outer(sizes, 1 / np.hypot(seen, error_std)) / np.sqrt(count) + 1e-150
+        self.parameters = {"elements": Parameter(start, start - reach, start + reach, step, step)}
 
 
 def _refusal(why: str) -> Exception:
