@@ -8,11 +8,8 @@ from numpy.testing import assert_allclose
 import dense_pond as dense
 import pond
 from dense_innovations import needs_petsc
-from dense_pond import CONVERGED, balanced, gain, spread_out
+from dense_pond import CONVERGED, MODES, PROFILE, TOTAL, balanced, gain, spread_out
 
-MODES = [{"heat": [0.6, 0.1], "total": 0.8}, {"heat": [-0.2, 0.3], "total": 0.4}]
-PROFILE = np.array([[0.6, 0.1, 0, 0.8], [-0.2, 0.3, 0, 0.4]]).T
-TOTAL = PROFILE.sum(axis=1)
 SOLVERS = ["direct", pytest.param("petsc", marks=needs_petsc)]
 
 

@@ -69,7 +69,7 @@ def test_riccati_shrinks_the_next_perturbations_as_potters_root_of_one_observati
     expected = np.linalg.qr((dense.samples(2) - change)[: pond.STEPPED] / UNIT[:, None]).Q
 
     # The last forecast took the two samples, the estimate, the truth and the free run.
-    given = np.array([state for _, state in pond.CALLS[-5:-3]]) - run.analysis[0, : pond.STEPPED]
+    given = np.array([state for _, state, _ in pond.CALLS[-5:-3]]) - run.analysis[0, : pond.STEPPED]
     assert_allclose(np.abs(given / UNIT @ expected), np.eye(2), atol=1e-6)
     assert np.abs(np.abs(given / UNIT**2 @ dense.schur(2)) - np.eye(2)).max() > 0.01
 

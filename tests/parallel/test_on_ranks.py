@@ -13,8 +13,9 @@ HAS_PETSC = importlib.util.find_spec("petsc4py") is not None
 @pytest.mark.timeout(500)
 @pytest.mark.parametrize(("ranks", "chosen"), [(2, ""), (3, ""), (4, ""), (6, "ocean"), (7, "")])
 def test_the_mpi_tests_pass(ranks, chosen):
-    # PETSc is slow to start, and its tests learn nothing from more than three ranks.
-    chosen = chosen or ("" if HAS_PETSC and ranks <= 3 else "not petsc")
+    # These are slow, and learn nothing from more than three ranks.
+    without = ["petsc", "test_learning"] if ranks > 3 else ["petsc"] * (not HAS_PETSC)
+    chosen = " and ".join(filter(None, [chosen, *(f"not {word}" for word in without)]))
     # Through mpi4py, a rank that fails ends the others.
     done = mpirun(
         ranks, sys.executable, "-m", "mpi4py", "-m", "pytest", RANKS, "--with-mpi", "-qx",

@@ -1,31 +1,16 @@
 """Whole runs store the bits of one rank, however the ranks are laid out."""
 
-import os
-
 import numpy as np
 import pytest
 
 import results
+from layouts import compare
 from pdaf_drivers.commands.analyse import analyse
-from pdaf_drivers.commands.run import run
 from pdaf_py.observations import operator
 from pdaf_py.output import netcdf
 from pdaf_py.parallel.comm import Comm
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(200)]
-
-
-def compare(world, folder, experiment, *changes):
-    def store(ranks, name, groups):
-        # The first run on all ranks spins up on tiles, and the later ones read what it kept.
-        os.environ["PDAF_PY_CACHE"] = str(folder / f"cache of {ranks.size}")
-        run(ranks, str(experiment), folder / name, changes, groups, None, False)
-        return results.bits(folder / name) if ranks.rank == 0 else None
-
-    expected = world.from_root(lambda: store(Comm(), "alone", None))
-    for groups in range(1, world.size + 1):
-        found = store(world, f"{groups} groups", groups)
-        assert world.broadcast(found and results.differences(expected, found)) == [], groups
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,10 @@ from pond import BALANCE, CELLS, DIAGNOSIS, SEA, SIZES, WET, dynamics
 CONVERGED = {"perturbation": SIZES, "sampling_cycles": 60}
 """Settings with which up to two samples are the Schur vectors, to about 1e-8."""
 
+MODES = [{"heat": [0.6, 0.1], "total": 0.8}, {"heat": [-0.2, 0.3], "total": 0.4}]
+PROFILE = np.array([[0.6, 0.1, 0, 0.8], [-0.2, 0.3, 0, 0.4]]).T
+TOTAL = PROFILE.sum(axis=1)
+
 _CENTRES = np.column_stack([np.tile(10.0 * np.arange(5), 3), np.repeat(14.0 * np.arange(3), 5)])
 PLACES = np.vstack([_CENTRES, _CENTRES, _CENTRES + np.array([5, 0]), _CENTRES])
 UNIT = np.repeat([SIZES["heat"], SIZES["heat"], SIZES["flow"]], CELLS) * np.sqrt(3 * SEA.sum())
@@ -60,6 +64,21 @@ class Stored:
     def errors(self):
         """R."""
         return np.diag(self.network["error_std"] ** 2)
+
+
+def write_rows(path, rows, chosen):
+    """Some of a run's observations, as a table that another run can read."""
+    times = np.datetime64("2000-01-01T00:00") + 60 * rows["cycle"].astype(int)
+    depths = ["" if np.isnan(depth) else depth for depth in rows["vertical"]]
+    columns = times, rows["lon"], rows["lat"], depths, rows["quantity"], rows["value"]
+    table = np.array([*zip(*columns, rows["error_std"], strict=True)], dtype=object)[chosen]
+    return results.write_table(path, "time,x,y,vertical,quantity,value,error_std", table)
+
+
+def from_files(cycles, **files):
+    """The changes with which the pond reads these sets, in the cycles of its twin experiment."""
+    sets = {name: {"files": [str(path)]} for name, path in files.items()}
+    return [f"observations={results.inline(sets)}", "start=2000-01-01", f"cycles={cycles}"]
 
 
 def schur(count, spiral=False):

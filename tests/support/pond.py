@@ -25,7 +25,7 @@ FRAGILE = 1e5
 """A state that holds a larger value meets the model's `fault`."""
 
 CALLS = []
-"""The start and the state of each run that `advance` was given."""
+"""The start, the state and the random numbers of each run that `advance` was given."""
 
 DRAWN = []
 """Each state that `initial` made."""
@@ -68,11 +68,12 @@ def pond(
     def advance(state, step):
         x = np.concatenate([state["heat"], state["flow"][..., None, :, :]], axis=-3)
         x = np.where(WET[:STEPPED], x.reshape(*x.shape[:-3], STEPPED), 0)
-        CALLS.extend((step.start, run) for run in np.atleast_2d(x))
+        kicks = step.draw("noise", STEPPED)
+        CALLS.extend((step.start, *run) for run in zip(*np.atleast_2d(x, kicks), strict=True))
         broken = np.abs(x).max(axis=-1, keepdims=True) > FRAGILE
         if fault == "raise" and broken.any():
             raise ArithmeticError("the pond has boiled")
-        x = (matrix * x[..., None, :]).sum(axis=-1) + noise * step.draw("noise", STEPPED)
+        x = (matrix * x[..., None, :]).sum(axis=-1) + noise * kicks
         return fields_of(np.where(broken, {"nan": np.nan, "huge": 1e200}.get(fault, x), x))
 
     def diagnose(state, step):

@@ -1,0 +1,20 @@
+"""Running an experiment on one rank, and on all in every layout."""
+
+import os
+
+import results
+from pdaf_drivers.commands.run import run
+from pdaf_py.parallel.comm import Comm
+
+
+def compare(world, folder, experiment, *changes):
+    def store(ranks, name, groups):
+        # The first run on all ranks spins up on tiles, and the later ones read what it kept.
+        os.environ["PDAF_PY_CACHE"] = str(folder / f"cache of {ranks.size}")
+        run(ranks, str(experiment), folder / name, changes, groups, None, False)
+        return results.bits(folder / name) if ranks.rank == 0 else None
+
+    expected = world.from_root(lambda: store(Comm(), "alone", None))
+    for groups in range(1, world.size + 1):
+        found = store(world, f"{groups} groups", groups)
+        assert world.broadcast(found and results.differences(expected, found)) == [], groups
