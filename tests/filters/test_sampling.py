@@ -1,5 +1,7 @@
 """Prediction-error sampling finds the Schur vectors: the leading eigenvectors, made orthonormal."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,7 @@ from scipy.linalg import subspace_angles
 
 import dense_pond as dense
 import pond
+import results
 from dense_pond import CONVERGED, UNIT
 from pdaf_py.filters.learning.sampling import Sampler
 
@@ -82,3 +85,15 @@ def test_a_model_that_forgets_a_direction_still_gets_an_orthonormal_basis(pdaf, 
     pdaf("run", "vehicle", set=[*changes, "cycles=3"])
     assert_allclose(np.abs(samplers[0].basis[:, 0, :2]), np.sqrt(2) * np.eye(2), atol=1e-12)
     assert_allclose(samplers[0].growth, [0.5, 0], atol=1e-9)
+
+
+def test_offline_forecasts_are_as_long_as_most_of_the_runs_own(pdaf, toy_model):
+    rows = [(f"2000-01-01T0{hour}:01", 0, 0, "total", 1, 1) for hour in range(3)]
+    results.write_table("rows.csv", "time,x,y,quantity,value,error_std", rows)
+    Path("late.toml").write_text(
+        "start = 2000-01-01\nmodel.name = 'pond'\nobservations.all.files = ['rows.csv']\n"
+        "filter = {method = 'adaptive', samples = 1, sampling_cycles = 3}\n"
+    )
+    pond.CALLS.clear()
+    pdaf("run", "late.toml")
+    assert [f"{start:%H:%M}" for start, _, _ in pond.CALLS[:6:2]] == ["00:00", "01:00", "02:00"]
