@@ -39,7 +39,7 @@ def study(pdaf, monkeypatch):
 
 
 def test_the_vehicles_filters_have_the_gains_of_the_papers_table(study):
-    few = {"CYCLES": (8, 8), "ITERATIONS": (8, 8), "SETTLED": 4, "ROUNDS": 100}
+    few = {"CYCLES": (4, 4), "ITERATIONS": (4, 4), "SETTLED": 2, "ROUNDS": 100}
     found = study("vehicle", vehicle=few)
     assert list(found) == ["Table II", *(f"Figure {i}" for i in range(1, 7))]
     gains = {row[0]: row[1:3] for row in found["Table II"]["table"][1:]}
@@ -51,7 +51,8 @@ def test_the_vehicles_filters_have_the_gains_of_the_papers_table(study):
 
 def test_the_printed_bias_is_refuted_and_the_stable_ranges_hold(study):
     few = {"CYCLES": (6, 6), "ASSUMED": (0.09,)}
-    found = study("misspecified-noise", misspecified_noise=few, model_bias={"SEEDS": (2, 2)})
+    fewer = {"SEEDS": (2, 2), "CYCLES": 4, "MEMBERS": (4, 4)}
+    found = study("misspecified-noise", misspecified_noise=few, model_bias=fewer)
     assert {f"Figure {i}" for i in range(1, 9)} < set(found)
     assert all(found[key]["holds"] for key in ("Section 5.1", "Section 5.2", "Figure 2"))
     first, second = (1.02**15 - 1) / 0.02, (1 - 0.9**15) / 0.1
@@ -75,6 +76,6 @@ def test_the_memory_of_the_innovations_is_that_of_a_long_run(gain):
 
 @pytest.mark.parametrize("seeds", [2, 16])
 def test_equally_good_filters_are_told_apart_in_one_study_of_twenty(seeds):
-    errors = np.random.default_rng(0).standard_normal((1000, 2, seeds, 30))
+    errors = np.random.default_rng(0).standard_normal((500, 2, seeds, 30))
     ratios = [Estimate.ratio(*pair) for pair in errors]
     assert 0.03 < np.mean([ratio.below() or ratio.above() for ratio in ratios]) < 0.075

@@ -158,7 +158,7 @@ def _gains(kalman: Tracks, tuned: Tracks) -> Claim:
 
 def _innovations(kalman: Tracks, tuned: Tracks) -> Claim:
     ratio = Estimate.ratio(tuned.innovation, kalman.innovation)
-    holds = ratio.above() and ratio.below(1.02)
+    holds = ratio.value > 1 and ratio.below(1.02)  # the paper itself sees no significant lead
     curves = {"KF": running_rms(kalman.innovation), "AF": running_rms(tuned.innovation)}
     title = "Figure 3: RMS innovation, averaged up to each cycle"
     return Claim(

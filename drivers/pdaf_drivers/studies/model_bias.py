@@ -25,7 +25,7 @@ from pdaf_drivers.studies.tracks import (
 )
 
 _SEEDS, _MEMBERS = (24, 3), (2000, 200)  # in full, and quick
-_STEPS = 15  # of the model, between two observations
+_CYCLES, _STEPS = 26, 15  # and the model's steps in each
 _POWERS = [np.linalg.matrix_power([[1.02, 0.1], [0, 0.9]], n) for n in range(_STEPS + 1)]
 _ADDED_UP = np.sum(_POWERS[:-1], axis=0)  # equation 37: from a step's bias to a forecast's
 _NOISE = np.sum([power @ power.T for power in _POWERS[:-1]], axis=0)
@@ -78,7 +78,7 @@ def _case(
     table: Mapping[str, Any], assumed: np.ndarray | None = None, truth: np.ndarray = _STEP_BIAS
 ) -> Case:
     """`assumed` is the bias that the filter adds to each forecast."""
-    changes = [setting("filter", table), setting("truth.offset", truth)]
+    changes = [f"cycles={_CYCLES}", setting("filter", table), setting("truth.offset", truth)]
     if assumed is not None:
         changes.append(setting("model.offset", np.linalg.solve(_ADDED_UP, assumed)))
     return Case("biased", tuple(changes), _track_with_bias)
@@ -209,7 +209,7 @@ def _ranking(filters: _Filters) -> Claim:
     return Claim(
         "Figure 8: the AF has a smaller error than the NAF and the KF, which add the printed bias",
         "both ratios below 1",
-        ", ".join(f"AF / {name} {ratio}" for name, ratio in ratios.items()),
+        ", ".join(f"{best} / {name} {ratio}" for name, ratio in ratios.items()),
         holds,
         diagnosis="" if holds else diagnosis,
         table=_scores(filters),

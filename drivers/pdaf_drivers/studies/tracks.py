@@ -131,5 +131,5 @@ class Estimate:
         return abs(self.value - true) <= self.margin < abs(self.value - other)
 
     def __str__(self) -> str:
-        digits = 2 + (self.error < 0.01) + (self.error < 0.001)
+        digits = 2 + (self.error < 0.02) + (self.error < 0.002)
         return f"{self.value:.{digits}f} ± {self.error:.{digits}f}"

@@ -12,7 +12,8 @@ class Bias:
     """A constant error of each forecast, b = X d, in the span of the leading Schur vectors X.
 
     Hoang and Baraille (2020), section 4. What b leaves unexplained shows as a mean increment, so
-    d is the mean of X'(b + increment). It weighs cycle k by k, to forget the first state's error.
+    d is the mean of X'(b + increment). Cycle k has the weight k + 2, so that the first state's
+    error is forgotten, and the first guess d = 0 has the weight 3.
     """
 
     def __init__(self, context: Context) -> None:
