@@ -1,6 +1,9 @@
 """Tuning within the cycle: trial analyses now, judged by the next cycle's innovations.
 
 The cost of a trial is the sum of its squared innovations over their error variances.
+
+In a long run, a pair of trials may go on for some cycles, each analysing its own forecast. Their
+difference then builds up, and stands out better from the noise of the observations.
 """
 
 import numpy as np
@@ -12,11 +15,13 @@ from pdaf_py.filters.base import Analyser, Sight
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.filters.learning.tuner import Tuner
+from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.sums import exact_sum
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.whole import flatten, gather
 
 _WILD = 1e4  # times the filter's own cost: such a probe was on its way to blowing up
+_STEPS_A_CYCLE = 25  # after each so many steps, a trial lasts for one more cycle
 
 
 class Tuning:
@@ -30,13 +35,17 @@ class Tuning:
         self._ensemble, self._domain = ensemble, domain
         self._tuner: Tuner | None = None
         self._trials = np.zeros(0)  # for the adjoint: their whole states
+        self._signs: Stream | None = None  # of the present trials
+        self._cycles_left = 0
+        self._ahead = np.zeros(0)  # (probes, observations): their predictions, less the filter's
 
     def learn(self, sight: Sight, window: Window, used: np.ndarray) -> list[str]:
         """Take a step, from what became of the last trials. Returns warnings."""
         if self._tuner is None:
             return []
         problem = sight.problem
-        misfit = (problem.observed - moments(problem.predicted)[0]) / problem.error_std
+        predicted = moments(problem.predicted)[0]
+        misfit = (problem.observed - predicted) / problem.error_std
         if window.probes is None:
             forcing = np.zeros(len(used))
             forcing[used] = -2 * misfit / problem.error_std
@@ -49,17 +58,27 @@ class Tuning:
             usual, *trials = exact_sum(np.vstack([misfit**2 + 1, squares]), problem.comm)
             costs = np.array(trials)
             if self._ensemble.probe_lost or not costs.max() <= _WILD * usual:
+                self._cycles_left = 0
                 return ["a probe run blew up, so the tuning skipped a step."]
+            self._ahead = window.probes[:, used] - predicted
         self._tuner.descend(self._tuner.gradient(costs))
         return []
 
     def probe(self, sight: Sight) -> Values:
         """Make the trial analyses, before the forecast is gone. Returns the values for the real."""
         analyser, ensemble = self._analyser, self._ensemble
-        if self._tuner is None or not self._tuner.has_moved:
+        if self._tuner is None or not self._tuner.steps:
             self._tuner = Tuner(analyser.parameters, self._learning)
         self._tuner.confine(analyser.parameters)
-        means = analyser.means(self._tuner.trials(sight.problem.stream.child("tuning")))
+        if self._cycles_left and self._signs is not None and ensemble.probes is not None:
+            self._cycles_left -= 1
+            observed = list(sight.problem.observed - self._ahead)
+            means = analyser.means_given(self._tuner.trials(self._signs), observed)
+            means += ensemble.probes - moments(ensemble.members)[0]
+        else:
+            self._cycles_left = min(analyser.longest_trial - 1, self._tuner.steps // _STEPS_A_CYCLE)
+            self._signs = sight.problem.stream.child("tuning")
+            means = analyser.means(self._tuner.trials(self._signs))
         if ensemble.probes is None:
             stepped = [f.name for f in self._domain.packing.fields.values() if not f.diagnosed]
             self._trials = flatten(gather(means, self._domain), stepped, self._domain)

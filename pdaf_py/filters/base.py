@@ -63,6 +63,9 @@ class Analyser(ABC):
     perturbations: np.ndarray | None = None
     """(runs, columns, values) to add to the analysis, for runs whose forecasts `prepare` gets."""
 
+    longest_trial: ClassVar[int] = 1
+    """For how many cycles a trial of the tuning may go on. Above 1 it needs `means_given`."""
+
     @abstractmethod
     def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
         """Begin a cycle. `growth` is what the forecast made of the `perturbations`."""
@@ -77,6 +80,10 @@ class Analyser(ABC):
 
     def means(self, trials: list[Values]) -> np.ndarray:
         """The (trials, columns, values) mean analyses that these parameters would give."""
+        raise NotImplementedError
+
+    def means_given(self, trials: list[Values], observed: list[np.ndarray]) -> np.ndarray:
+        """As `means`, with other observed values for each trial."""
         raise NotImplementedError
 
     def spreads(self, see: See) -> tuple[np.ndarray | None, np.ndarray | None]:

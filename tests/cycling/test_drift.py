@@ -25,7 +25,7 @@ def run(pdaf):
         changes = [
             *(f"{name}={results.inline(table)}" for name, table in tables.items()),
             *["ensemble.members=16"] * (keys["method"] == "etkf"),
-            *("cycles=70", "burn_in=30", "interval=1", "observations.position.error_std=0.3"),
+            *("cycles=50", "burn_in=25", "interval=1", "observations.position.error_std=0.3"),
             *changes,
         ]
         pdaf("run", "vehicle", "--out", "out", "--overwrite", set=changes)

@@ -92,7 +92,7 @@ def test_the_units_of_the_cost_do_not_matter():
     for gradient in np.random.default_rng(2).standard_normal((30, 3)):
         small.descend(1e-9 * gradient)
         large.descend(1e9 * gradient)
-    assert small.has_moved
+    assert small.steps
     assert_allclose(position(small.values()), position(large.values()))
 
 

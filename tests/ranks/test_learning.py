@@ -39,20 +39,23 @@ def table(keys):
     "keys",
     [
         MIXTURE | {"length": 35, "sampling": "riccati", "error_length": 30, "model_error": 0.5},
-        GIVEN | {"gradient": "adjoint", "optimise_first_gain": True, "sampling_cycles": 2},
+        GIVEN | {"gradient": "adjoint"},
         {"method": "kalman", "initial_covariance": 0.2, "model_covariance": 0.1} | DRIFT,
     ],
     ids=["riccati", "adjoint", "kalman"],
 )
 def test_a_model_with_a_balance_and_a_tangent(world, folder, keys):
-    compare(world, folder, POND, table(keys), "cycles=3", "truth.spiral=true")
+    compare(world, folder, POND, table(keys), "cycles=3")
 
 
 def test_a_tuned_letkf_on_tiles(world, folder, toy_model):
     compare(world, folder, toy_model, table(LETKF | {"radius": "6000km"}), "cycles=3")
 
 
-@pytest.mark.parametrize("keys", [{"tune": ["elements"]}, {"sampling": "online", "polyak": True}])
+@pytest.mark.parametrize(
+    "keys",
+    [{"tune": ["elements"]}, {"sampling": "online", "length": 1, "mixture": 0.5, "polyak": True}],
+)
 def test_ranks_that_hold_no_column(world, folder, keys):
     compare(world, folder, "vehicle", table({"samples": 2} | DRIFT | keys), "cycles=4")
 

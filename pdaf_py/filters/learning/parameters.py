@@ -15,7 +15,7 @@ class Parameter:
     """A number or an array of them, which stays between `low` and `high`.
 
     `probe` is how far the trial runs lie to either side, and `step` is the first step. For a
-    `logarithmic` parameter both are of its logarithm.
+    `logarithmic` parameter both are of the logarithm of its distance from the `origin`.
     """
 
     start: np.ndarray
@@ -24,6 +24,7 @@ class Parameter:
     probe: ArrayLike
     step: ArrayLike
     logarithmic: bool = False
+    origin: float = 0.0
 
     @classmethod
     def scale(cls, start: ArrayLike) -> "Parameter":

@@ -12,7 +12,7 @@ from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.parallel.streams import Stream
 
 _PATIENCE = 4.0  # reversals of a gradient, after which its steps have shrunk by 2 ** _DECAY
-_DECAY = 0.6
+_DECAY = 0.7
 _MEMORY = 0.95  # of the gradient's running mean square, once the first cycles are forgotten
 
 
@@ -26,18 +26,14 @@ class Tuner:
 
     def __init__(self, parameters: Mapping[str, Parameter], learning: Learning) -> None:
         self._parameters, self._learning = parameters, learning
-        self._logarithmic = self._joined("logarithmic") > 0
+        self._logarithmic, self._origin = self._joined("logarithmic") > 0, self._joined("origin")
         self._probe, self._step = self._joined("probe"), self._joined("step")
         self._position = self._warped(self._joined("start"))
         self._average = self._position.copy()
         self._mean_square, self._last, self._reversals = np.zeros((3, len(self._position)))
-        self._steps = 0
+        self.steps = 0
         self._offsets = np.zeros((0, len(self._position)))
         self.confine(parameters)
-
-    @property
-    def has_moved(self) -> bool:
-        return self._steps > 0
 
     def confine(self, parameters: Mapping[str, Parameter]) -> None:
         """Take the present bounds."""
@@ -71,16 +67,16 @@ class Tuner:
     def descend(self, gradient: np.ndarray) -> None:
         if not gradient.any():
             return
-        self._steps += 1
+        self.steps += 1
         # The errors of the first cycles are far above the later ones, and must fade quickly.
-        kept = min(_MEMORY, (1 - 1 / self._steps) ** 6)
+        kept = min(_MEMORY, (1 - 1 / self.steps) ** 6)
         self._mean_square = kept * self._mean_square + (1 - kept) * gradient**2
         self._reversals += gradient * self._last < 0
         self._last = gradient
         size = self._learning.tune_step * self._step / (1 + self._reversals / _PATIENCE) ** _DECAY
         scaled = gradient / np.sqrt(np.where(self._mean_square > 0, self._mean_square, 1))
         self._position = (self._position - size * scaled).clip(*self._bounds)
-        self._average += (self._position - self._average) / self._steps
+        self._average += (self._position - self._average) / self.steps
 
     def _joined(self, attribute: str) -> np.ndarray:
         tuned = [self._parameters[name] for name in self._learning.tune]
@@ -88,11 +84,11 @@ class Tuner:
         return np.concatenate([np.zeros(0), *parts])
 
     def _warped(self, values: np.ndarray) -> np.ndarray:
-        return np.log(values, out=values, where=self._logarithmic)
+        return np.log(values - self._origin, out=values, where=self._logarithmic)
 
     def _split(self, position: np.ndarray) -> Values:
         values = {name: parameter.start for name, parameter in self._parameters.items()}
-        rest = np.exp(position, out=position.copy(), where=self._logarithmic)
+        rest = np.exp(position, out=position.copy(), where=self._logarithmic) + self._origin
         for name in self._learning.tune:
             size, shape = values[name].size, values[name].shape
             values[name], rest = rest[:size].reshape(shape), rest[size:]
