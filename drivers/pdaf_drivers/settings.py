@@ -151,7 +151,7 @@ def _drop_unused(table: dict[str, Any], changed: list[tuple[str, ...]]) -> list[
         settings["tune"] = [tuned for tuned in names if tuned in METHODS[name].tunable]
         if not settings["tune"]:
             unused |= {"tune", *Learning.OF_TUNING}
-    if not settings.get("bias") and not issubclass(METHODS[name], StateFilter):
+    if not settings.get("bias") and "samples" not in method_keys(name):
         unused |= set(Learning.OF_SAMPLING)
     dropped = [f"filter.{key}" for key in settings if key in unused - typed]
     for key in unused - typed:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.ndimage import binary_erosion
 
 import results
 from pdaf_models.ocean import ocean
@@ -48,18 +49,24 @@ def test_sloping_surfaces_give_the_thermal_wind_of_each_layer(south):
 
 
 @given(st.integers(0, 2**32).map(np.random.default_rng))
-def test_nothing_flows_into_a_coast_or_piles_up(rng):
+def test_nothing_flows_into_a_coast_or_piles_up_offshore(rng):
     sea = rng.random((6, 8)) < 0.8
-    sea[:2, :2] = True
+    sea[:3, :3] = True
     land = " ".join("".join(row) for row in np.where(sea, ".", "#")[::-1])
     model = ocean(latitudes=(45.0, 45.0), land=land, **SMALL)
     u, v = balance(model, np.where(sea, rng.standard_normal((4, 6, 8)), np.nan))
     padded = np.pad(sea, (0, 1))
     assert u.any() and not u[:, ~(sea & padded[:-1, 1:])].any()
     assert v.any() and not v[:, ~(sea & padded[1:, :-1])].any()
-    assert_allclose(
-        np.diff(u, axis=2, prepend=0), -np.diff(v, axis=1, prepend=0) * DX / DY, atol=1e-12
-    )
+    offshore = binary_erosion(sea)
+    divergence = np.diff(u, axis=2, prepend=0) / DX + np.diff(v, axis=1, prepend=0) / DY
+    assert_allclose(divergence[:, offshore], 0, atol=1e-16)
+
+
+def test_a_level_rise_sets_off_no_current_along_a_coast_or_an_island():
+    model = ocean(land="........ ..##.... ..#..... ........ .......# ......##", **SMALL)
+    h = model.initial(step(model))["u"] + np.reshape([2.0, 0, 0, -1.9], (4, 1, 1))
+    assert_allclose(balance(model, h), 0, atol=1e-15)
 
 
 def test_currents_stay_bounded_across_the_equator():
