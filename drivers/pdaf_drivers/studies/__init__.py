@@ -3,10 +3,12 @@
 from pdaf_drivers.studies.claims import Study
 from pdaf_drivers.studies.lorenz_benchmarks import lorenz_benchmarks
 from pdaf_drivers.studies.misspecified_noise import misspecified_noise
+from pdaf_drivers.studies.self_tuning import self_tuning
 from pdaf_drivers.studies.vehicle import vehicle
 
 STUDIES: dict[str, Study] = {
     "lorenz-benchmarks": lorenz_benchmarks,
     "vehicle": vehicle,
     "misspecified-noise": misspecified_noise,
+    "self-tuning": self_tuning,
 }
