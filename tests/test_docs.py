@@ -11,7 +11,9 @@ import pdaf_py
 from pdaf_drivers import schema
 from pdaf_drivers.assembly import installed_models
 from pdaf_drivers.cli import cli
+from pdaf_drivers.studies import STUDIES
 from pdaf_py.filters import METHODS
+from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.observations.sets import Fate
 
 ROOT = Path(__file__).parents[1]
@@ -61,11 +63,12 @@ def test_each_link_leads_to_a_page_and_a_heading(page):
 
 def test_each_public_name_key_option_and_fate_is_in_the_manual():
     names = {*pdaf_py.__all__, *METHODS, *cli.commands, *(fate.name.lower() for fate in Fate)}
+    names |= {*STUDIES, *(path.stem for path in ROOT.glob("drivers/*/experiments/*.toml"))}
     tables = schema.SetSettings, schema.OrbitSettings, schema.SpinUpSettings, schema.OutputSettings
     for table in (schema.Settings, *tables):
         names |= set(table.model_fields)
     models = [entry.load() for entry in installed_models().values()]
-    for function in (pdaf_py.analyse, *METHODS.values(), *models):
+    for function in (pdaf_py.analyse, *METHODS.values(), Learning, *models):
         names |= set(schema.keywords(function))
     for command in cli.commands.values():
         names |= {option.opts[0] for option in command.params if isinstance(option, click.Option)}

@@ -141,11 +141,11 @@ def _change(table: dict[str, Any], change: str) -> tuple[str, ...]:
 def _drop_unused(table: dict[str, Any], changed: list[tuple[str, ...]]) -> list[str]:
     """When the command line changes the method, the file's keys that it does not use go."""
     settings = table.get("filter")
-    if ("filter", "method") not in changed or ("filter",) in changed:
+    if ("filter", "method") not in changed and ("filter",) not in changed:
         return []
-    if not isinstance(settings, dict) or str(settings["method"]) not in METHODS:
+    if not isinstance(settings, dict) or (name := str(settings.get("method"))) not in METHODS:
         return []
-    name, typed = settings["method"], {keys[1] for keys in changed if keys[0] == "filter"}
+    typed = {key for keys in changed if keys[0] == "filter" for key in keys[1:2] or settings}
     unused = {key for other in METHODS for key in method_keys(other)} - set(method_keys(name))
     if isinstance(names := settings.get("tune"), list) and "tune" not in typed:
         settings["tune"] = [tuned for tuned in names if tuned in METHODS[name].tunable]

@@ -86,6 +86,28 @@ def test_a_probe_of_an_ensemble_costs_what_a_run_with_its_settings_would(run_pon
         assert found == pytest.approx(cost(fixed, 1, FORWARD @ fixed.analysis[0, : pond.STEPPED]))
 
 
+def test_a_trial_that_goes_on_analyses_its_own_forecast(run_pond, watch, monkeypatch):
+    monkeypatch.setattr("pdaf_py.cycling.tuning._STEPS_A_CYCLE", 1)
+    trials, costs = watch("trials"), watch("gradient")
+    run = run_pond("cycles=4", FOUR, tune=BOTH, **LETKF)
+    _, states, kicks = map(np.array, zip(*pond.CALLS[-16:-10], strict=True))
+    forecasts, rows = states @ FORWARD.T + 0.3 * kicks @ pond.DIAGNOSIS.T, run.network
+    probes, members = forecasts[:2], forecasts[2:]
+    for probe, values, found in zip(probes, trials[2][1], costs[2][0], strict=True):
+        moved = members - members.mean(axis=0) + probe
+        analysis = plain.letkf(
+            moved, moved @ run.operator.T, run.observed[2], rows["error_std"],
+            column_coords=dense.PLACES, obs_coords=np.column_stack([rows["lon"], rows["lat"]]),
+            **{name: float(values[name]) for name in BOTH},
+        ).mean(axis=0)  # fmt: skip
+        assert found == pytest.approx(cost(run, 3, FORWARD @ analysis[: pond.STEPPED]))
+
+
+def test_a_gain_that_is_pinned_at_its_bound_is_told(run_pond):
+    weak = run_pond("cycles=8", forecast_std={"heat": 0.01}, tune_step=20, **GIVEN)
+    assert "at its upper bound" in weak.summary["warnings"][0]
+
+
 def test_an_ensemble_is_analysed_with_the_values_that_the_run_reports(run_pond):
     run = run_pond("cycles=3", FOUR, tune=BOTH, **LETKF)
     _, states, kicks = map(np.array, zip(*pond.CALLS[-6:-2], strict=True))

@@ -110,7 +110,12 @@ def test_another_method_drops_what_it_cannot_use_with_a_notice_and_keeps_the_res
     assert "ensemble is dropped" in told and "filter.tune is dropped" in told
     assert (stored["filter"]["tune"], stored["filter"]["markov"]) == (["gain"], True)
 
+    told, _ = switch("whole", "filter={method='adaptive', samples=1}")
+    assert "ensemble is dropped" in told
+
     run_pond("cycles=1", length=35, perturbation=0.3, markov=True)
+    told, _ = switch("exact", "filter.method=kalman", "filter.initial_covariance=1")
+    assert "filter.perturbation is dropped" in told
     told, stored = switch("free", "filter.method=none", "ensemble.members=3")
     assert all(f"filter.{key} is dropped" in told for key in ("length", "perturbation", "markov"))
     assert stored["filter"] == {"method": "none"}

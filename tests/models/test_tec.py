@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+import results
+from dense_innovations import needs_petsc
 from pdaf_models.tec import tec
 from pdaf_models.tec.geometry import LAT, LON, dip_equator, magnetic_latitude
 from pdaf_py import InputError, Step, Tile
@@ -232,3 +234,10 @@ def test_a_quarter_of_the_cells_gives_the_rest_and_beats_the_turned_map(
     assert (
         (0.35 if name.startswith("igsg") else 0.75) < skill.forecast_spread / skill.forecast < 1.3
     )
+
+
+@needs_petsc
+def test_one_state_through_petsc_fits_each_map_and_forecasts_the_next(pdaf, data):
+    pdaf("run", "tec-petsc", "--data", str(data), "--out", "out", set=["cycles=4"])
+    rmse = results.summary("out")["observations"]["tec"]["rmse"]
+    assert rmse["analysis"] < 0.5 and 1 < rmse["forecast"] < 0.5 * rmse["free"]

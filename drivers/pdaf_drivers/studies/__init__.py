@@ -3,6 +3,7 @@
 from pdaf_drivers.studies.claims import Study
 from pdaf_drivers.studies.lorenz_benchmarks import lorenz_benchmarks
 from pdaf_drivers.studies.misspecified_noise import misspecified_noise
+from pdaf_drivers.studies.ocean_gain import ocean_gain
 from pdaf_drivers.studies.self_tuning import self_tuning
 from pdaf_drivers.studies.vehicle import vehicle
 
@@ -10,5 +11,6 @@ STUDIES: dict[str, Study] = {
     "lorenz-benchmarks": lorenz_benchmarks,
     "vehicle": vehicle,
     "misspecified-noise": misspecified_noise,
+    "ocean-gain": ocean_gain,
     "self-tuning": self_tuning,
 }

@@ -14,7 +14,7 @@ from pdaf_drivers.studies.tracks import rounded, setting
 
 _CYCLES = (4000, 200)  # in full, and quick
 _RADII = (4.0, 6.0, 9.0, 13.0, 19.0, 28.0, 40.0)
-_MODELS = {  # the changes, and the inflations to search
+_MODELS: dict[str, tuple[tuple[str, ...], tuple[float, ...]]] = {  # changes, and inflations
     "a perfect model": ((), (1.005, 1.01, 1.02, 1.03, 1.045, 1.07, 1.1)),
     "a forcing of 7 for 8": (
         ("model.forcing=7.0", "truth.forcing=8.0"),
@@ -86,7 +86,7 @@ def _lorenz(model: str, quick: bool, run: Runner) -> list[Claim]:
     def scores(results: dict[tuple[float, float], Result]) -> dict[tuple[float, float], float]:
         return {key: result["rmse"]["x"]["analysis"] for key, result in results.items()}
 
-    inflations, radii = inflations[thin], _RADII[thin]
+    inflations, radii = inflations[thin], list(_RADII)[thin]
     grid = scores(run({key: case(*key) for key in itertools.product(inflations, radii)}))
     tuned = run({start: case(*start, tuned=True) for start in _STARTS})
     ends = {
@@ -95,7 +95,7 @@ def _lorenz(model: str, quick: bool, run: Runner) -> list[Claim]:
     }
     untuned = scores(run({start: case(*start) for start in _STARTS}))
     during = scores(tuned)
-    after = scores(run({start: case(*end[:2]) for start, end in ends.items()}))
+    after = scores(run({start: case(end[0], end[1]) for start, end in ends.items()}))
 
     best = min(grid, key=grid.__getitem__)
     by_start: list[list[float | str | None]] = [

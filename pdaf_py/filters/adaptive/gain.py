@@ -77,6 +77,11 @@ class ReducedGain(Analyser):
     def analyse(self, values: Values) -> list[str]:
         self.sight.problem.forecast[...] = self.means([values])
         self._analysed = True
+        if self._stable is None and (values["gain"] >= 2 - MARGIN).all():
+            self._warnings.append(
+                "the tuned gain was at its upper bound, so the filter may trust its forecast too "
+                "much. Raise filter.forecast_std."
+            )
         if self.perturbations is not None and self._covariance.sampler is not None:
             riccati = self._method.sampling == "riccati"
             self.perturbations = (
