@@ -18,11 +18,12 @@ _BOTH: Keys = {
     "method": "adaptive",
     "length": 400.0,
     "correlation": "exponential",
-    "forecast_std": {"ssh": 0.05},
+    "forecast_std": {"ssh": 0.25},  # far above error_std, since the papers fit exact heights
     "tune": [],
 }
 CHF: Keys = _BOTH | {"profile": "cooper-haines"}
-PEF: Keys = _BOTH | {"profile": "sampled"}
+# The paper gives no size for its perturbations. These are as large as the first state's error.
+PEF: Keys = _BOTH | {"profile": "sampled", "perturbation": 1.0}
 SPSA: Keys = {"tune": ["gain"]}
 
 ERRORS = {  # the rows of the paper's tables: the fields, and the stage
