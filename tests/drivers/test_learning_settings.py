@@ -28,6 +28,7 @@ REFUSED = {
     "filter.tune=['elements', 'gain']": "'elements', which needs to be the only name",
     "filter.tune=[]; filter.polyak=true": "filter.polyak has no effect while nothing is tuned",
     "filter.tune_step=0": "filter.tune_step must be above 0",
+    "filter.tune_probe=11": "filter.tune_probe must be above 0 and at most 10",
     "filter.gradient=adjiont": "filter.gradient 'adjiont' is unknown. Did you mean 'adjoint'?",
     "filter.gradient=adjoint; model.name=toy": "gives no `tangent`. Use 'spsa'",
     "filter.gradient=adjoint; snapshots=10min": "snapshots pauses the forecast",

@@ -99,3 +99,12 @@ def test_the_units_of_the_cost_do_not_matter():
 def test_each_number_has_a_name_that_counts_from_one():
     values = {"radius": np.array(3.0), "elements": np.array([[1.0], [2.0]])}
     assert by_name(values) == {"radius": 3, "elements_1_1": 1, "elements_2_1": 2}
+
+
+@pytest.mark.parametrize(("probe", "end"), [(1, 300), (5, 1000)])
+def test_wide_trials_lead_off_a_plateau(probe, end):
+    tuning = Tuner(PARAMETERS, Learning(tune=["radius"], tune_probe=probe))
+    for draw in range(60):
+        radii = np.array([values["radius"] for values in tuning.trials(Stream(("tuner", draw)))])
+        tuning.descend(tuning.gradient(np.minimum(np.log(radii / 1000) ** 2, 1)))
+    assert tuning.values()["radius"] == pytest.approx(end, rel=0.15)

@@ -24,7 +24,7 @@ _MODELS: dict[str, tuple[tuple[str, ...], tuple[float, ...]]] = {  # changes, an
 _STARTS = tuple(itertools.product((1.0, 1.6), (3.0, 60.0)))
 _NEAR = 1.1
 _OFF = 4.0  # the factor by which a bad radius is too large or too small
-_SHORT_RUN = ("filter.tune=['radius']", "filter.tune_step=2.0")
+_SHORT_RUN = ("filter.tune=['radius']", "filter.tune_step=2.0", "filter.tune_probe=5.0")
 _DAYS = [f"ionex/esag0{day:02}0.20i.Z" for day in (8, 9, 10)]
 _SOURCE = (
     "These are ESA's maps for days 008 to 010 of 2020. NASA's CDDIS archive has them (free login) "

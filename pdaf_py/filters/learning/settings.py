@@ -18,18 +18,20 @@ class Learning:
     """Any method can tune itself, follow its innovation as a Markov process, and estimate a bias.
 
     tune_step        multiplies the steps of the tuning.
+    tune_probe       multiplies the distance of the trials from the present values.
     polyak           analyse with an average of the tuned values, and not with the latest.
     bias             how many leading Schur vectors the model's bias lies in.
     sampling_cycles  the length of the offline sampling of prediction errors.
     perturbation     their size: a share of the first states' spread, or a table of it by field.
     """
 
-    OF_TUNING: ClassVar[tuple[str, ...]] = ("gradient", "tune_step", "polyak")
+    OF_TUNING: ClassVar[tuple[str, ...]] = ("gradient", "tune_step", "tune_probe", "polyak")
     OF_SAMPLING: ClassVar[tuple[str, ...]] = ("sampling_cycles", "perturbation")
 
     tune: Sequence[str] = ()
     gradient: str = "spsa"
     tune_step: float = 1.0
+    tune_probe: float = 1.0
     polyak: bool = False
     markov: bool = False
     bias: int = 0
@@ -43,8 +45,9 @@ class Learning:
             )
         if len(set(self.tune)) < len(self.tune):
             raise InputError(f"tune is {list(self.tune)}. Give each name once.")
-        if not 0 < self.tune_step <= 100:
-            raise InputError(f"tune_step must be above 0 and at most 100, not {self.tune_step}.")
+        for key, most in (("tune_step", 100), ("tune_probe", 10)):
+            if not 0 < (factor := getattr(self, key)) <= most:
+                raise InputError(f"{key} must be above 0 and at most {most}, not {factor}.")
         for key, least in (("bias", 0), ("sampling_cycles", 1)):
             if getattr(self, key) < least:
                 raise InputError(f"{key} must be {least} or more, not {getattr(self, key)}.")

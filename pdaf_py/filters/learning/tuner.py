@@ -27,7 +27,7 @@ class Tuner:
     def __init__(self, parameters: Mapping[str, Parameter], learning: Learning) -> None:
         self._parameters, self._learning = parameters, learning
         self._logarithmic, self._origin = self._joined("logarithmic") > 0, self._joined("origin")
-        self._probe, self._step = self._joined("probe"), self._joined("step")
+        self._probe, self._step = learning.tune_probe * self._joined("probe"), self._joined("step")
         self._position = self._warped(self._joined("start"))
         self._average = self._position.copy()
         self._mean_square, self._last, self._reversals = np.zeros((3, len(self._position)))
