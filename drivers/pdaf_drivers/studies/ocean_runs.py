@@ -24,7 +24,7 @@ _BOTH: Keys = {
 CHF: Keys = _BOTH | {"profile": "cooper-haines"}
 # The paper gives no size for its perturbations. These are as large as the first state's error.
 PEF: Keys = _BOTH | {"profile": "sampled", "perturbation": 1.0}
-SPSA: Keys = {"tune": ["gain"]}
+SPSA: Keys = {"tune": ["gain"], "polyak": True}
 
 ERRORS = {  # the rows of the paper's tables: the fields, and the stage
     "ssh forecast (cm)": ("ssh", "forecast"),

@@ -45,12 +45,16 @@ _ALIKE = 0.1
 
 def variants(quick: bool, run: Runner) -> list[Claim]:
     changes = QUICK * quick
-    many = {"samples": _SAMPLES[quick], "sampling_cycles": _ROUNDS[quick]}
+    many = {
+        "samples": _SAMPLES[quick],
+        "sampling_cycles": _ROUNDS[quick],
+        "perturbation": PEF["perturbation"],
+    }
     filters: dict[str, Keys] = {}
     for name, keys in (("CHF", CHF), ("PEF", PEF)):
         filters |= {
             f"{name}(RIC)": {**keys, **many, "sampling": "riccati", "sampling_cycles": 4},
-            f"{name}(HORIZ)": {**keys, **many, "mixture": 0.5},
+            f"{name}(HORIZ)": {**keys, **many, "mixture": 0.1},
             f"A{name}(CD)": {**keys, **_CENTRAL},
             f"A{name}": {**keys, **SPSA},
             name: keys,
