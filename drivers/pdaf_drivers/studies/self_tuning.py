@@ -59,7 +59,7 @@ _OCEAN = _Short(
     "ocean-demo",
     (),
     ("model.cells=[28, 36]", "spin_up.length='1y'", "ensemble.members=8", "cycles=6"),
-    (125.0, 175.0, 250.0, 350.0),
+    (175.0, 250.0, 350.0, 500.0, 700.0),
     "fields/ssh/rmse_forecast",
     "m",
 )
