@@ -1,6 +1,7 @@
 """Tuning within the cycle: trial analyses now, judged by the next cycle's innovations.
 
-The cost of a trial is the sum of its squared innovations over their error variances.
+The cost of a trial is the sum of its squared innovations over their error variances. For an
+ensemble it counts relative to the filter's own, or one cycle with a surprise would outweigh dozens.
 
 In a long run, a pair of trials may go on for some cycles, each analysing its own forecast. Their
 difference then builds up, and stands out better from the noise of the observations.
@@ -46,6 +47,7 @@ class Tuning:
         problem = sight.problem
         predicted = moments(problem.predicted)[0]
         misfit = (problem.observed - predicted) / problem.error_std
+        usual = exact_sum(misfit[None] ** 2 + 1, problem.comm)[0]
         if window.probes is None:
             forcing = np.zeros(len(used))
             forcing[used] = -2 * misfit / problem.error_std
@@ -55,13 +57,13 @@ class Tuning:
         else:
             with np.errstate(over="ignore"):
                 squares = ((problem.observed - window.probes[:, used]) / problem.error_std) ** 2
-            usual, *trials = exact_sum(np.vstack([misfit**2 + 1, squares]), problem.comm)
-            costs = np.array(trials)
+            costs = exact_sum(squares, problem.comm)
             if self._ensemble.probe_lost or not costs.max() <= _WILD * usual:
                 self._cycles_left = 0
                 return ["a probe run blew up, so the tuning skipped a step."]
             self._ahead = window.probes[:, used] - predicted
-        self._tuner.descend(self._tuner.gradient(costs))
+        scale = usual if len(self._ensemble.members) > 1 else 1.0
+        self._tuner.descend(self._tuner.gradient(costs) / scale)
         return []
 
     def probe(self, sight: Sight) -> Values:

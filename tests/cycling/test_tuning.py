@@ -86,6 +86,13 @@ def test_a_probe_of_an_ensemble_costs_what_a_run_with_its_settings_would(run_pon
         assert found == pytest.approx(cost(fixed, 1, FORWARD @ fixed.analysis[0, : pond.STEPPED]))
 
 
+def test_an_ensembles_gradient_is_relative_to_the_cycles_own_cost(run_pond, watch):
+    gradients, steps = watch("gradient"), watch("descend")
+    run = run_pond("cycles=2", FOUR, tune=BOTH, **LETKF)
+    own = cost(run, 1, run.forecast[1]) + len(run.observed[1])
+    assert_allclose(steps[0][0] * own, gradients[0][1])
+
+
 def test_a_trial_that_goes_on_analyses_its_own_forecast(run_pond, watch, monkeypatch):
     monkeypatch.setattr("pdaf_py.cycling.tuning._STEPS_A_CYCLE", 1)
     trials, costs = watch("trials"), watch("gradient")

@@ -1,7 +1,7 @@
 """The variants of the study `ocean-gain`, on the demo's grid.
 
 The ocean has no adjoint. Central differences in each θ (CD) stand in for the papers' ADJ. The
-errors of one chaotic run are partly luck, so the APEF is also run with another seed.
+errors of one chaotic run are partly luck, so the ACHF is also run with another seed.
 """
 
 from collections.abc import Mapping, Sequence
@@ -40,7 +40,7 @@ _ADJOINT = {  # published: over the whole run, and in its last sixth
     ),
 }
 _PROFILE = (230.01, -84.97, -59.91, -84.13)
-_ALIKE = 0.1
+_ALIKE, _CLEARLY = 0.1, 0.05
 
 
 def variants(quick: bool, run: Runner) -> list[Claim]:
@@ -50,11 +50,13 @@ def variants(quick: bool, run: Runner) -> list[Claim]:
         "sampling_cycles": _ROUNDS[quick],
         "perturbation": PEF["perturbation"],
     }
+    online = many | {"sampling_cycles": 4}
     filters: dict[str, Keys] = {}
     for name, keys in (("CHF", CHF), ("PEF", PEF)):
         filters |= {
-            f"{name}(RIC)": {**keys, **many, "sampling": "riccati", "sampling_cycles": 4},
+            f"{name}(RIC)": {**keys, **online, "sampling": "riccati"},
             f"{name}(HORIZ)": {**keys, **many, "mixture": 0.1},
+            f"{name}(HORIZ, online)": {**keys, **online, "mixture": 0.1, "sampling": "online"},
             f"A{name}(CD)": {**keys, **_CENTRAL},
             f"A{name}": {**keys, **SPSA},
             name: keys,
@@ -62,7 +64,7 @@ def variants(quick: bool, run: Runner) -> list[Claim]:
     filters["NAFOI"] = {**PEF, **_OPTIMISED}
     filters["AF3U"] = {**PEF, **SPSA, "model_error": 0.5, "model_error_modes": 3}
     cases = {name: case("ocean-adaptive", keys, *changes) for name, keys in filters.items()}
-    cases["APEF, seed 2"] = case("ocean-adaptive", filters["APEF"], *changes, "seed=2")
+    cases["ACHF, seed 2"] = case("ocean-adaptive", filters["ACHF"], *changes, "seed=2")
     run_all(run, {"CHF": cases["CHF"]}, large=True)  # the ranks share the spin-up
     runs = run_all(run, cases)
 
@@ -91,8 +93,8 @@ def variants(quick: bool, run: Runner) -> list[Claim]:
 
 
 def _luck(runs: Runs, field: str = "ssh", stage: str = "forecast", late: bool = False) -> str:
-    one, other = (runs[name].error(field, stage, late) for name in ("APEF", "APEF, seed 2"))
-    return f"For scale, another seed changes this error of the APEF by {abs(other / one - 1):.0%}."
+    one, other = (runs[name].error(field, stage, late) for name in ("ACHF", "ACHF, seed 2"))
+    return f"For scale, another seed changes this error of the ACHF by {abs(other / one - 1):.0%}."
 
 
 def _convergence(started: Runs, iterations: Sequence[int]) -> Claim:
@@ -112,7 +114,12 @@ def _convergence(started: Runs, iterations: Sequence[int]) -> Claim:
         "close, taken as within 10%",
         f"{apart:.0%} apart; {moving:.0%} from its value after half of the iterations",
         holds,
-        diagnosis="" if holds else "The leading error is one patch of the jet, which changes.",
+        diagnosis=(
+            f"The third layer has {abs(one[-1] / profiles[1][-1, 0]):.0%} of the first one's gain, "
+            f"and there the two are {abs(profiles[1][-1, 0] / profiles[5][-1, 0] - 1):.0%} apart. "
+            "The samples follow a run that is still forming its eddies."
+        )
+        * (not holds),
         table=table,
         figures=[
             Figure("Figure 7: the third layer's gain", "iterations", "m/m", iterations, curves)
@@ -122,6 +129,7 @@ def _convergence(started: Runs, iterations: Sequence[int]) -> Claim:
 
 def _modified(figure: str, parent: str, runs: Runs) -> Claim:
     names = parent, f"{parent}(HORIZ)", f"{parent}(RIC)"
+    followed = runs[f"{parent}(HORIZ, online)"].error()
     errors = {name: runs[name].error() for name in names}
     worse = [name for name in names[1:] if not errors[name] < errors[parent]]
     curves = {name: runs[name].curve() for name in names}
@@ -130,7 +138,12 @@ def _modified(figure: str, parent: str, runs: Runs) -> Claim:
         "both below it",
         f"SSH forecast (cm): {listed(errors)}",
         not worse,
-        diagnosis=f"No gain from {' or '.join(worse)}. {_luck(runs)}" * bool(worse),
+        diagnosis=(
+            f"No gain from {' or '.join(worse)}. HORIZ takes its samples from a run without "
+            "analyses, whose eddies lie elsewhere. With samples about the filter's own state, for "
+            f"a run each in every cycle, its error is {followed:.2f} cm."
+        )
+        * bool(worse),
         figures=[over_time(f"{figure}: the SSH forecast error", "cm", curves)],
     )
 
@@ -163,8 +176,8 @@ def _central(tables: str, name: str, runs: Runs) -> Claim:
         f"SSH forecast (cm): {listed(whole)}; in the last sixth {listed(end)}",
         not wrong,
         diagnosis=(
-            f"{'; '.join(wrong)}. The paper puts SPSA's late lead down to the adjoint's "
-            f"linearisation, which differences do not have. {_luck(runs)}"
+            f"{'; '.join(wrong)}. Both minimise the next error, and differences lack the "
+            f"linearisation that the paper blames for the adjoint's late lag. {_luck(runs)}"
         )
         * bool(wrong),
         table=table,
@@ -176,16 +189,16 @@ def _beats(
     figure: str, better: str, worse: str, field: str, stage: str, runs: Runs, late: bool = False
 ) -> Claim:
     errors = {name: runs[name].error(field, stage, late) for name in (better, worse)}
-    holds = errors[better] < errors[worse]
+    ratio = errors[better] / errors[worse]
+    holds = ratio < 1 - _CLEARLY
     curves = {name: runs[name].curve(field, stage) for name in errors}
-    behind = f"The {better} is {errors[better] / errors[worse] - 1:.0%} behind."
     return Claim(
         f"{figure} (demo's grid): the {better} beats the {worse} in the {stage} of {field}"
         + ", in the last sixth" * late,
-        "a smaller error",
+        f"clearly, taken as by {_CLEARLY:.0%}",
         f"{listed(errors)} cm/s",
         holds,
-        diagnosis="" if holds else f"{behind} {_luck(runs, field, stage, late)}",
+        diagnosis="" if holds else f"Their ratio is {ratio:.3f}. {_luck(runs, field, stage, late)}",
         figures=[over_time(f"{figure}: the {stage} error in {field}", "cm/s", curves)],
     )
 
