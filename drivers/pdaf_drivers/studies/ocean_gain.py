@@ -202,22 +202,28 @@ def _late_growth(figure: str, other: str, field: str, unit: str, runs: Runs) -> 
 
 def _markov(runs: Runs) -> list[Claim]:
     table: _Table = [["error", "CHF, published", "MIF, published", "CHF", "MIF"]]
-    gains = []
+    gains, better = [], True
     for name, published in _MARKOV.items():
         found = [runs[which].error(*ERRORS[name]) for which in ("CHF", "MIF")]
         table.append([name, *published, *rounded(found)])
         gains.append(1 - found[1] / found[0])
+        better &= gains[-1] > (1 - published[1] / published[0]) / 2
     (memory,) = runs["MIF"].tuned("markov").values()
     settled = memory[len(memory) // 2 :]
-    better, kept = min(gains) > 0, bool(settled.min() > 0.05)
+    kept = bool(settled.min() > 0.05)
     told = f"φ is {settled.min():.2f} to {settled.max():.2f} in the second half"
     return [
         Claim(
-            "Markov innovation, Table I: the MIF beats the CHF in SSH and in the currents",
+            "Markov innovation, Table I: the MIF beats the CHF in SSH and in the currents, by at "
+            "least half as much as published",
             "by 11%, 6% and 5.7%",
             "by {:.0%}, {:.0%} and {:.0%}".format(*gains),
             better,
-            diagnosis="" if better else f"{told}.",
+            diagnosis=(
+                f"The CHF's innovation has little memory here: {told}. Predicting it by φ takes at "
+                f"most 1 - √(1 - φ²) = {1 - (1 - (settled**2).max()) ** 0.5:.0%} off its RMS."
+            )
+            * (not better),
             table=table,
         ),
         Claim(
