@@ -108,3 +108,12 @@ def test_wide_trials_lead_off_a_plateau(probe, end):
         radii = np.array([values["radius"] for values in tuning.trials(Stream(("tuner", draw)))])
         tuning.descend(tuning.gradient(np.minimum(np.log(radii / 1000) ** 2, 1)))
     assert tuning.values()["radius"] == pytest.approx(end, rel=0.15)
+
+
+def test_a_steady_gradient_in_one_value_sends_no_other_astray():
+    tuning, slope = tuner(), np.array([5.0, 0, 0])
+    found = [
+        tuning.gradient(np.array([slope @ position(v) for v in tuning.trials(Stream(("t", draw)))]))
+        for draw in range(12)
+    ]
+    assert_allclose(np.reshape(found, (3, 4, 3)).mean(axis=1), [slope] * 3, atol=1e-9)

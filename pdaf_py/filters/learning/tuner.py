@@ -33,6 +33,8 @@ class Tuner:
         self._mean_square, self._last, self._reversals = np.zeros((3, len(self._position)))
         self.steps = 0
         self._offsets = np.zeros((0, len(self._position)))
+        self._drawn_from: Stream | None = None
+        self._rows: list[int] = []
         self.confine(parameters)
 
     def confine(self, parameters: Mapping[str, Parameter]) -> None:
@@ -47,10 +49,13 @@ class Tuner:
         return self._split(self._average if self._learning.polyak else self._position)
 
     def trials(self, stream: Stream) -> list[Values]:
-        """Pairs of values to either side of the present ones, for `gradient`."""
+        """Pairs of values to either side of the present ones, for `gradient`.
+
+        The same stream again gives the same directions.
+        """
         if self._learning.gradient == "spsa":
-            signs = stream.generator().integers(2, size=(1, len(self._probe))) * 2 - 1
-            self._offsets = signs * self._probe
+            if stream is not self._drawn_from:
+                self._drawn_from, self._offsets = stream, self._signs(stream)[None] * self._probe
         else:
             self._offsets = np.diag(self._probe)
         return [
@@ -77,6 +82,20 @@ class Tuner:
         scaled = gradient / np.sqrt(np.where(self._mean_square > 0, self._mean_square, 1))
         self._position = (self._position - size * scaled).clip(*self._bounds)
         self._average += (self._position - self._average) / self.steps
+
+    def _signs(self, stream: Stream) -> np.ndarray:
+        """Random; but for three values or more, successive draws are the rows of a Hadamard matrix.
+
+        A strong gradient in one value shows in the estimates of all the others. Over these rows
+        that cancels, where independent signs would send them on a random walk.
+        """
+        generator, count = stream.generator(), len(self._probe)
+        if not self._rows:
+            self._flips = generator.integers(2, size=count) * 2 - 1
+            order = 1 << (count - 1).bit_length() if count > 2 else 1
+            self._rows = generator.permutation(order).tolist()
+        row = self._rows.pop()
+        return np.asarray(self._flips * [(-1) ** (row & i).bit_count() for i in range(count)])
 
     def _joined(self, attribute: str) -> np.ndarray:
         tuned = [self._parameters[name] for name in self._learning.tune]
