@@ -24,7 +24,7 @@ from pdaf_drivers.studies.ocean_variants import variants
 from pdaf_drivers.studies.tracks import rounded
 
 _FILTERS = {
-    "APEF": PEF | SPSA,
+    "APEF": PEF | SPSA | {"tune_step": 0.5},  # it starts near its best
     "ACHF": CHF | SPSA,
     "PEF": PEF,
     "CHF": CHF,

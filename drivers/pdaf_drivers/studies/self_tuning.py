@@ -129,7 +129,7 @@ def _lorenz(model: str, quick: bool, run: Runner) -> list[Claim]:
             Claim(
                 f"Lorenz-96 with {model}: from every bad start, {subject} within 10 % of the best "
                 f"of a {len(inflations)} x {len(radii)} search",
-                f"at most {_NEAR} times {grid[best]:.4f}, the RMSE at {_pair(best)}",
+                f"none; the bar is {_NEAR} times {grid[best]:.4f}, the RMSE at {_pair(best)}",
                 f"{min(ratios.values()):.3f} to {max(ratios.values()):.3f} times",
                 not far,
                 diagnosis=f"{cycles:,} cycles were not enough from {' and '.join(far)}."
@@ -182,7 +182,7 @@ def _radius(short: _Short, quick: bool, run: Runner) -> list[Claim]:
             Claim(
                 f"In {short.title}, tuning a radius {_OFF:g} times too {side} closes a third of "
                 "the gap to the best fixed one",
-                "at least 33%",
+                "none; the bar is 33%",
                 f"{closed:.0%}: {before:.4g} to {after:.4g} {short.unit}, against {least:.4g}",
                 closed >= 1 / 3,
                 diagnosis=diagnosis * (closed < 1 / 3),
