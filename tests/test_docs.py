@@ -58,7 +58,8 @@ def test_each_link_leads_to_a_page_and_a_heading(page):
         assert target.is_file()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in headings]
+            words = (re.sub(r"[^\w -]", "", title.lower()) for title in headings)  # as on GitHub
+            assert anchor in [title.replace(" ", "-") for title in words]
 
 
 def test_each_public_name_key_option_and_fate_is_in_the_manual():
