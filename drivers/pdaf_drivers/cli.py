@@ -47,7 +47,8 @@ Job = Callable[["Comm"], None]
 def cli() -> None:
     """Ensemble data assimilation. Put `mpirun -n RANKS` in front to run in parallel.
 
-    Exit status: 0 done, 2 bad input or settings, anything else a failure while running.
+    Exit status: 0 done, 2 bad input or settings, 75 stopped at a checkpoint, anything else a
+    failure while running.
     """
 
 
@@ -70,6 +71,12 @@ def _job(module: str, function: str, options: dict[str, Any]) -> Job:
 @_groups
 @_data
 @_overwrite
+@click.option("--resume", is_flag=True, help="Go on from DIR's checkpoint, if it has one.")
+@click.option(
+    "--wall-time",
+    metavar="DURATION",
+    help="Stop at a checkpoint before so much time has passed: seconds, or such as 11.5h.",
+)
 def run(**options: Any) -> Job:
     """Cycle through EXPERIMENT: a TOML file, or the name of a bundled one."""
     return _job("run", "run", options)
@@ -130,6 +137,12 @@ def check(**options: Any) -> Job:
 
 
 @cli.command()
+def doctor() -> Job:
+    """Check MPI, threads, PETSc and the kernel cache. Run it under your launcher too."""
+    return _job("doctor", "doctor", {})
+
+
+@cli.command()
 @click.argument("name")
 @click.option("--out", required=True, type=_PATH, metavar="DIR")
 @click.option("--quick", is_flag=True, help="A shorter version, which takes a minute or so.")
@@ -186,14 +199,15 @@ def _execute(job: Job) -> None:
         end_all(world, "error: interrupted", 130)
     except Exception as error:
         status = 2 if isinstance(error, InputError) else 1
+        notes = getattr(error, "__notes__", [])
         if isinstance(error, InputError | RunError) and is_shared(error):
             if world.rank == 0:
-                print(f"error: {error}", file=sys.stderr, flush=True)
+                print(f"error: {error}", *notes, file=sys.stderr, flush=True)
             world.allgather(None)  # no rank may exit, and so end the job, before that is said
             sys.exit(status)
         if isinstance(error, InputError):
             end_all(world, f"error: {error}", status)
         expected = isinstance(error, RunError | OSError | MemoryError)
         details = "" if expected else "".join(traceback.format_exception(error))
-        notes = getattr(error, "__notes__", []) if expected else []
-        end_all(world, " ".join([f"{details}error: {world.blame(error)}", *notes]), status)
+        told = [f"{details}error: {world.blame(error)}", *notes * expected]
+        end_all(world, " ".join(told), status)

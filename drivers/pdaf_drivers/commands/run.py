@@ -25,6 +25,8 @@ def run(
     member_groups: int | None,
     data: Path | None,
     overwrite: bool,
+    resume: bool = False,
+    wall_time: str | None = None,
 ) -> None:
     display = Display(world.rank == 0)
     loaded = world.from_root(lambda: load(experiment, changes, data))
