@@ -1,7 +1,9 @@
 """The command line. Heavy modules load only inside the command that needs them."""
 
+import atexit
 import gc
 import os
+import signal
 import sys
 import traceback
 import warnings
@@ -136,6 +138,36 @@ def check(**options: Any) -> Job:
     return _job("run", "check", options)
 
 
+@cli.command("job")
+@click.argument("experiment")
+@click.option("--out", type=_PATH, metavar="DIR", help="Default: results/EXPERIMENT.")
+@_changes
+@_groups
+@_data
+@click.option("--ranks", type=int, metavar="R", help="In all. Default: from the problem's size.")
+@click.option("--nodes", type=int, metavar="N", help="Default: 1, unless the problem needs more.")
+@click.option(
+    "--time", metavar="DURATION", help="The time limit, such as 90min or 12:00:00. Default: 4h."
+)
+@click.option(
+    "--launcher",
+    type=click.Choice(["mpirun", "srun"]),
+    help="Default: mpirun on one node, srun on many.",
+)
+@click.option(
+    "--array",
+    "varied",
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="A task for each value, as in seed=1..10 or filter.radius=100km,200km. May be repeated.",
+)
+@click.option("--requeue", is_flag=True, help="Requeue before the time limit, until finished.")
+@click.option("--container", type=_PATH, metavar="IMAGE", help="Run inside this Apptainer image.")
+def job_(**options: Any) -> Job:
+    """Check EXPERIMENT, and print a SLURM script that runs it."""
+    return _job("job", "job", options)
+
+
 @cli.command()
 def doctor() -> Job:
     """Check MPI, threads, PETSc and the kernel cache. Run it under your launcher too."""
@@ -193,6 +225,10 @@ def _execute(job: Job) -> None:
         # The copies cannot reach one another, and any may be the only one to notice: each speaks.
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+    if world.size > 1:
+        # When one rank has left with 2 or 75, srun sends SIGTERM to those that are still leaving,
+        # and would report that instead. None gets past MPI's finalisation before all are here.
+        atexit.register(signal.signal, signal.SIGTERM, signal.SIG_IGN)
     try:
         job(world)
     except KeyboardInterrupt:

@@ -1,0 +1,1 @@
+"""What `pdaf-py job` needs: the cases of an array, their size, and the script."""
