@@ -1,0 +1,1 @@
+"""The checks of `pdaf-py doctor`. Each gives `Finding`s."""
