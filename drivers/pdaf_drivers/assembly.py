@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
+from pdaf_drivers.continuation import Past
 from pdaf_drivers.filtering import Filtering, make_filtering
 from pdaf_drivers.observing import make_sets
 from pdaf_drivers.schema import Settings, choice, construct, without_none
@@ -40,8 +41,10 @@ def installed_models() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group="pdaf_py.models")}
 
 
-def assemble(loaded: Loaded, member_groups: int | None, comm: Comm) -> Plan:
-    """Collective. Rank 0 alone reads the observation files."""
+def assemble(
+    loaded: Loaded, member_groups: int | None, comm: Comm, past: Past | None = None
+) -> Plan:
+    """Collective. Rank 0 alone reads the observation files. `past` is what the run goes on from."""
     settings, stream = loaded.settings, Stream((loaded.settings.seed,))
     with comm.together():
         with naming(loaded.origin):
@@ -57,6 +60,10 @@ def assemble(loaded: Loaded, member_groups: int | None, comm: Comm) -> Plan:
                 without=set() if twin else {"truth"},
                 every=settings.output.every,
             )
+        tables = {"model": model_table, "filter": filtering.table}
+        as_run = settings.model_dump(exclude_none=True) | tables
+        if past is not None:
+            past.check_settings(settings, as_run, domain)
         runs, side_by_side = filtering.runs + 1 + twin, max(1, filtering.learning.probes(1))
         groups = choose_groups(member_groups, comm.size, runs, model.tiled, side_by_side)
 
@@ -67,9 +74,13 @@ def assemble(loaded: Loaded, member_groups: int | None, comm: Comm) -> Plan:
             if not twin:
                 with comm.ledger.phase("io"):
                     batch = read_sets(sets, model.grid, domain.packing, timed=True)
+                    if past is not None:
+                        notices += past.mark_late(batch, list(settings.observations))
             with naming(loaded.origin):
                 observed = None if batch is None else leading_times(batch)
-                schedule = make_schedule(settings, observed)
+                schedule = make_schedule(settings, observed, None if past is None else past.start)
+            if past is not None:
+                past.check_schedule(schedule)
             if observed is not None and settings.interval is None:
                 notices += schedule.oddities(observed)
             if batch is not None:
@@ -100,8 +111,6 @@ def assemble(loaded: Loaded, member_groups: int | None, comm: Comm) -> Plan:
         burn_in=burn_in,
         output=output,
     )
-    tables = {"model": model_table, "filter": filtering.table}
-    as_run = settings.model_dump(exclude_none=True) | tables
     return Plan(experiment, model, truth, filtering, groups, spin_up, as_run, notices)
 
 

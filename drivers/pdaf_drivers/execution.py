@@ -3,14 +3,18 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pdaf_drivers.assembly import Plan
 from pdaf_drivers.display import Display
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.assimilation import Assimilation
+from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.dynamics import ModelDynamics
 from pdaf_py.cycling.ensemble import Cast, ModelEnsemble
 from pdaf_py.cycling.forecast import Forecaster
 from pdaf_py.cycling.loop import run_cycles
+from pdaf_py.cycling.replacement import Replacements
 from pdaf_py.cycling.spin_up import Climate, spin_up
 from pdaf_py.cycling.tuning import Tuning
 from pdaf_py.filters.base import StateFilter
@@ -21,49 +25,50 @@ from pdaf_py.filters.learning.drift import Markov
 from pdaf_py.parallel.layout import Layout
 
 
-def execute(plan: Plan, folder: Path, display: Display) -> dict[str, Any]:
-    """Make the ensemble and cycle it. Returns the summary."""
-    experiment, domain = plan.experiment, plan.experiment.domain
-    climate = _climate(plan, display)
+def execute(plan: Plan, folder: Path, keeper: Keeper, display: Display) -> dict[str, Any]:
+    """Make the ensemble, or take it from the checkpoint, and cycle it. Returns the summary."""
+    experiment, domain, fresh = plan.experiment, plan.experiment.domain, keeper.cycle is None
+    climate = _climate(plan, keeper, display) if fresh else None
     layout = Layout(domain.grid, domain.comm, plan.groups, plan.model.tiled)
-    truth = forecaster = Forecaster(plan.model, domain, layout)
-    if plan.truth not in (None, plan.model):
-        truth = Forecaster(plan.truth, domain, layout)
-    with domain.comm.ledger.phase("forecast"):
-        ensemble = ModelEnsemble(
-            forecaster,
-            domain,
-            Cast(plan.filtering.draws, plan.filtering.single, truth if plan.truth else None),
-            experiment.stream.child("model"),
-            experiment.schedule.start,
-            climate,
-        )
+    forecaster = Forecaster(plan.model, domain, layout)
+    cast = _cast(plan, forecaster, layout, display)
+    ensemble = ModelEnsemble(forecaster, domain, cast, experiment.stream.child("model"))
+    if fresh:
+        with domain.comm.ledger.phase("forecast"):
+            draws = ensemble.begin(experiment.schedule.start, climate)
+        state = moments(ensemble.members)[0]
+    else:
+        keeper.restore(ensemble=ensemble)
+        draws, state = domain.states(0), np.where(forecaster.land, np.nan, 0.0)
     dynamics = ModelDynamics(plan.model, forecaster, domain, experiment.schedule)
-    assimilation = _assimilation(plan, ensemble, dynamics, display)
+    learning, stream = plan.filtering.learning, experiment.stream.child("learning")
+    context = Context(domain, dynamics, learning, state, draws, fresh, stream, display.progress)
+    assimilation = _assimilation(plan, ensemble, dynamics, context)
+    if not fresh:
+        keeper.restore(assimilation=assimilation)
     with display.progress("cycle", len(experiment.schedule.times)) as progress:
-        summary = run_cycles(experiment, ensemble, assimilation, folder, progress)
+        summary = run_cycles(experiment, ensemble, assimilation, folder, keeper, progress)
     layout.free()
     return summary | {"member_groups": plan.groups}
 
 
+def _cast(plan: Plan, forecaster: Forecaster, layout: Layout, display: Display) -> Cast:
+    experiment, filtering = plan.experiment, plan.filtering
+    truth = replacements = None
+    if plan.truth is not None:
+        own = plan.truth is not plan.model
+        truth = Forecaster(plan.truth, experiment.domain, layout) if own else forecaster
+    if share := filtering.replace_share:
+        stream = experiment.stream.child("replacement")
+        replacements = Replacements(share, stream, lambda text: display.notes("warning", [text]))
+    return Cast(filtering.draws, filtering.single, truth, replacements)
+
+
 def _assimilation(
-    plan: Plan, ensemble: ModelEnsemble, dynamics: ModelDynamics, display: Display
+    plan: Plan, ensemble: ModelEnsemble, dynamics: ModelDynamics, context: Context
 ) -> Assimilation:
     """Start the method and what it learns, with any offline sampling, and enlist their runs."""
-    domain, method, learning = (
-        plan.experiment.domain,
-        plan.filtering.method,
-        plan.filtering.learning,
-    )
-    context = Context(
-        domain,
-        dynamics,
-        learning,
-        moments(ensemble.members)[0],
-        ensemble.draws,
-        plan.experiment.stream.child("learning"),
-        display.progress,
-    )
+    domain, method, learning = context.domain, plan.filtering.method, context.learning
     single = isinstance(method, StateFilter)
     sampled = learning.bias or (isinstance(method, StateFilter) and method.sample_count())
     with domain.comm.ledger.phase("spin_up" if sampled else "analysis"):
@@ -73,9 +78,11 @@ def _assimilation(
             else EnsembleAnalyser(method, domain)
         )
         bias = Bias(context) if learning.bias else None
-    known = [analyser.parameters[name] for name in learning.tune if name in analyser.parameters]
-    with domain.comm.ledger.phase("forecast"):
-        ensemble.enlist(learning.probes(sum(p.start.size for p in known)), analyser.perturbations)
+    if context.fresh:
+        known = [analyser.parameters[name] for name in learning.tune if name in analyser.parameters]
+        probes = learning.probes(sum(parameter.start.size for parameter in known))
+        with domain.comm.ledger.phase("forecast"):
+            ensemble.enlist(probes, analyser.perturbations, plan.experiment.schedule.start)
     return Assimilation(
         analyser,
         ensemble,
@@ -87,7 +94,7 @@ def _assimilation(
     )
 
 
-def _climate(plan: Plan, display: Display) -> Climate | None:
+def _climate(plan: Plan, keeper: Keeper, display: Display) -> Climate | None:
     """A spin-up is one run, so all ranks share it as tiles."""
     if plan.spin_up is None:
         return None
@@ -101,6 +108,7 @@ def _climate(plan: Plan, display: Display) -> Climate | None:
             experiment.schedule.start,
             plan.filtering.draws,
             experiment.stream.child("climatology"),
+            keeper,
             display.progress,
         )
     layout.free()

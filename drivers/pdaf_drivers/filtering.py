@@ -1,11 +1,13 @@
 """From an experiment's [filter] and [ensemble] tables to a method, and the runs that it needs."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from pdaf_drivers.schema import Settings, choice, construct, keywords, with_unit, without_none
+from pdaf_py.cycling.replacement import most_replaced
 from pdaf_py.errors import InputError
 from pdaf_py.filters import METHODS
 from pdaf_py.filters.base import Filter, StateFilter
@@ -23,6 +25,7 @@ class Filtering:
     method: Filter | StateFilter
     learning: Learning
     draws: int  # the first states: the members, or those that show a single state's spread
+    replace_share: float  # of the members, that may fail in a cycle
     table: dict[str, Any]  # [filter], with every default filled in
 
     @property
@@ -68,7 +71,8 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
             "out, or use a method and a gradient that need no tangent."
         )
     table |= values if kind.assimilates else {}
-    return Filtering(method, learning, _draws(settings, name, method, learning), table)
+    draws = _draws(settings, name, method, learning)
+    return Filtering(method, learning, draws, _replace_share(settings), table)
 
 
 def make_method(
@@ -101,6 +105,19 @@ def _refuse_foreign(keys: Mapping[str, Any], name: str, prefix: str) -> None:
                 f"{prefix}{key} has no effect on the method {name}. "
                 f"Leave it out, or use {' or '.join(users)}."
             )
+
+
+def _replace_share(settings: Settings) -> float:
+    if settings.ensemble is None:
+        return 0.0
+    share, members = settings.ensemble.replace_share, settings.ensemble.members
+    if share and not most_replaced(share, members):
+        cure = f"Raise it to {math.ceil(1000 / members) / 1000:g} or more"
+        raise InputError(
+            f"ensemble.replace_share is {share:g}, which allows none of the {members} members to "
+            f"fail. {cure if members > 2 else 'Two must survive: raise ensemble.members'}."
+        )
+    return share
 
 
 def _draws(settings: Settings, name: str, method: Filter | StateFilter, learning: Learning) -> int:

@@ -9,21 +9,17 @@ import tomli_w
 
 from pdaf_drivers.display import Display
 from pdaf_py.errors import InputError
+from pdaf_py.output.disk import storing
 from pdaf_py.output.folder import write_json
 from pdaf_py.output.report import write_report
+from pdaf_py.output.seconds import mean_seconds
 from pdaf_py.parallel.comm import Comm
-
-_PHASES = ("forecast", "analysis", "communication", "io")
 
 
 def record(folder: Path, as_run: dict[str, Any], summary: dict[str, Any], comm: Comm) -> None:
-    """Collective. Adds `seconds` to the summary, as means over the ranks."""
-    spent = comm.ledger.seconds
-    phases = (*_PHASES, "spin_up") if "spin_up" in spent else _PHASES
-    own = [comm.ledger.total(), *(spent.get(phase, 0.0) for phase in phases)]
-    microseconds = comm.reduce([round(seconds * 1e6) for seconds in own]) // comm.size
-    summary["seconds"] = dict(zip(("total", *phases), (microseconds / 1e6).tolist(), strict=True))
-    with comm.together():
+    """Collective. Adds `seconds` to the summary."""
+    summary["seconds"] = mean_seconds(comm)
+    with comm.together(), storing(folder / "summary.json"):
         if comm.rank == 0:
             (folder / "settings.toml").write_text(tomli_w.dumps(as_run), encoding="utf-8")
             write_json(folder / "summary.json", summary)

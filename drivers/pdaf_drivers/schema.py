@@ -59,6 +59,7 @@ class _Table(BaseModel):
 
 class EnsembleSettings(_Table):
     members: int = Field(ge=2)
+    replace_share: float = Field(0.0, ge=0, le=1)
 
 
 class SpinUpSettings(_Table):
@@ -93,6 +94,11 @@ class OutputSettings(_Table):
     report: bool = True
 
 
+class CheckpointSettings(_Table):
+    every: int | None = Field(default=None, ge=1)
+    interval: _Duration = 900.0
+
+
 class Settings(_Table):
     format: int = Field(FORMAT, ge=1)
     name: str
@@ -110,6 +116,7 @@ class Settings(_Table):
     filter: dict[str, Any]
     observations: dict[str, SetSettings] = Field(min_length=1)
     output: OutputSettings = OutputSettings()
+    checkpoint: CheckpointSettings = CheckpointSettings()
 
 
 def validate(schema: type[Schema], table: Mapping[str, Any], prefix: str = "") -> Schema:
@@ -120,6 +127,16 @@ def validate(schema: type[Schema], table: Mapping[str, Any], prefix: str = "") -
         # A misspelt key also makes the right one missing: tell the cause, not the effect.
         errors = sorted(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise InputError(_explain(schema, errors[0], prefix)) from None
+
+
+def duration(text: str, option: str) -> float:
+    """The seconds of a command's option."""
+    try:
+        if (seconds := _duration(text)) > 0:
+            return float(seconds)
+        raise ValueError("It must be above 0")
+    except ValueError as error:
+        raise InputError(f"{option} is {text!r}. {error}.") from None
 
 
 def keywords(function: Callable[..., Any]) -> list[str]:

@@ -47,8 +47,11 @@ def leading_times(batch: Batch) -> np.ndarray:
     return batch.table.time[used if used.any() else batch.accepted]
 
 
-def make_schedule(settings: Settings, observed: np.ndarray | None) -> Schedule:
-    start = None if settings.start is None else np.datetime64(settings.start, "us")
+def make_schedule(
+    settings: Settings, observed: np.ndarray | None, start: np.datetime64 | None = None
+) -> Schedule:
+    """`start` is for settings that give none."""
+    start = start if settings.start is None else np.datetime64(settings.start, "us")
     interval = None if settings.interval is None else _span(settings.interval)
     if observed is not None:
         schedule = Schedule.following(observed, start, interval, settings.cycles)

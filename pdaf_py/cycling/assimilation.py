@@ -1,6 +1,6 @@
 """Giving a method its states and the rows to assimilate, and nothing else."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pdaf_py.filters.base import Analyser, Problem, Sight
 from pdaf_py.filters.learning.bias import Bias
 from pdaf_py.filters.learning.drift import Markov
 from pdaf_py.filters.learning.parameters import Values, by_name
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.observations.sets import Fate
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
@@ -27,6 +28,10 @@ class Assimilation:
     `dynamics` is for a method that needs more of the model than forecasts. `history` has the
     learnt numbers that each cycle used, by name.
     """
+
+    KEPT: ClassVar[Declared] = Kept.SAME.of("history") | Kept.PART.of(
+        "_analyser", "_tuning", "_bias", "_markov"
+    )
 
     def __init__(
         self,

@@ -14,6 +14,7 @@ import numpy as np
 from pdaf_py import __version__
 from pdaf_py.output import netcdf
 from pdaf_py.parallel.decomposition import box_shape
+from pdaf_py.state.checksum import checksums
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.grid import Box
 
@@ -30,7 +31,7 @@ class StateCache:
 
     def __init__(self, origin: Sequence[str], witness: np.ndarray, domain: Domain) -> None:
         self._domain, self._origin = domain, "\n".join(origin)
-        key = repr([self._origin, __version__, _checksum(witness, domain)])
+        key = repr([self._origin, __version__, *checksums([witness], domain)])
         digest = hashlib.blake2b(key.encode(), digest_size=12).hexdigest()
         self.path = _folder() / f"spin-up-{digest}.nc"
         self.trouble = ""
@@ -115,13 +116,3 @@ def _sweep(folder: Path) -> None:
         with suppress(OSError):
             if time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
                 path.unlink()
-
-
-def _checksum(state: np.ndarray, domain: Domain) -> int:
-    """A sum of integers, and so the same on any ranks."""
-    along = [np.arange(part.start, part.stop) for part in domain.box]
-    columns = np.ravel_multi_index(np.ix_(*along), domain.grid.shape).reshape(-1, 1)
-    cells = (columns * state.shape[1] + np.arange(state.shape[1])).astype(np.uint64)
-    mixed = (np.nan_to_num(state).view(np.uint64) + cells) * np.uint64(0x9E3779B97F4A7C15)
-    own = int(((mixed ^ (mixed >> np.uint64(32))) * (2 * cells + 1)).sum())
-    return sum(domain.comm.allgather(own)) % 2**64

@@ -1,18 +1,25 @@
 """The states that a run carries: the filter's own and, beside them, a free run and a truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.forecast import Forecaster, Run
+from pdaf_py.cycling.replacement import Blend, Replacements
 from pdaf_py.cycling.spin_up import Climate
 from pdaf_py.errors import InputError
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.comm import shared
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 
 SAMPLE_CURE = "a smaller filter.perturbation or a shorter time step"
+_MEMBER_CURE = (
+    "a shorter time step or less inflation, or go on without it by ensemble.replace_share"
+)
 
 
 class Ensemble:
@@ -35,8 +42,11 @@ class Ensemble:
         kinds = ("members", "probes", "free", "truth")
         return {kind: states for kind in kinds if (states := getattr(self, kind)) is not None}
 
-    def advance(self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int) -> None:
-        """Stored members stay as they are."""
+    def advance(
+        self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int
+    ) -> list[Blend]:
+        """Returns what took the place of members that failed. Stored members stay as they are."""
+        return []
 
     def settle(self, cycle: int, time: np.datetime64) -> None:
         """After an analysis, make the filter's runs valid states of their model."""
@@ -44,109 +54,162 @@ class Ensemble:
     def forward_runs(self) -> int:
         return 0
 
+    def replaced(self) -> list[dict[str, Any]]:
+        """Each member that has failed so far."""
+        return []
+
 
 @dataclass(frozen=True, eq=False)
 class Cast:
     """Which runs there are.
 
-    single  the filter carries one state, without noise, and the `draws` only show its spread.
-    truth   the forecaster of a twin experiment's truth, which may have a model of its own.
+    single        the filter carries one state, without noise. The `draws` only show its spread.
+    truth         the forecaster of a twin experiment's truth, which may have a model of its own.
+    replacements  for members that fail. Without it they end the run.
     """
 
     draws: int
     single: bool
     truth: Forecaster | None
+    replacements: Replacements | None
 
 
 class ModelEnsemble(Ensemble):
-    """The free run has neither noise nor analyses.
+    """Its states come from `begin` and `enlist`, or from a checkpoint.
 
-    Without a `climate`, it starts from the members' mean, or with a single state from the model's
-    first state without noise. The truth is then drawn as one more member would be.
+    The free run has neither noise nor analyses.
     """
 
-    def __init__(
-        self,
-        forecaster: Forecaster,
-        domain: Domain,
-        cast: Cast,
-        stream: Stream,
-        start: np.datetime64,
-        climate: Climate | None,
-    ) -> None:
-        super().__init__(domain.states(cast.draws) if climate is None else climate.members)
-        self._forecaster, self._domain, self._start = forecaster, domain, start
-        self._own = [
-            Run(f"member {i}", state, stream.child("member", i), counted=True)
-            for i, state in enumerate(self.members)
-        ]
-        truths = []
+    KEPT: ClassVar[Declared] = (
+        Kept.GRIDDED.of("members", "probes", "samples", "free", "truth")
+        | Kept.SAME.of("probe_lost")
+        | Kept.PART.of("_forecaster", "_apart", "_replacements")
+    )
+
+    def __init__(self, forecaster: Forecaster, domain: Domain, cast: Cast, stream: Stream) -> None:
+        super().__init__(domain.states(0))
+        self._forecaster, self._domain, self._cast, self._stream = forecaster, domain, cast, stream
+        self._apart = None if cast.truth is forecaster else cast.truth
+        self._replacements = cast.replacements
+
+    def begin(self, start: np.datetime64, climate: Climate | None) -> np.ndarray:
+        """Make the first states. Returns the draws, which for an ensemble are its members.
+
+        Without a `climate`, the free run starts from the members' mean, or with a single state from
+        the model's first state without noise. The truth is then drawn as one more member would be.
+        """
+        forecaster, domain, cast = self._forecaster, self._domain, self._cast
+        draws = domain.states(cast.draws) if climate is None else climate.members
+        self.free = domain.states(1) if climate is None else climate.mean
         if cast.truth is not None:
             self.truth = domain.states(1) if climate is None else climate.last
-            truths.append(Run("the truth", self.truth[0], stream.child("truth"), counted=False))
-        self.free = domain.states(1) if climate is None else climate.mean
-        free = Run("the free run", self.free[0], None, counted=False)
-        self._others, self._apart = [*truths, free], None
-        if cast.truth not in (None, forecaster):
-            moved = cast.truth.land(start) ^ forecaster.land(start)
+        runs = self._as_members(draws)
+        if self._apart is None:
+            runs += self._truths
+        else:
+            moved = self._apart.first_land(start) ^ forecaster.first_land(start)
             if domain.comm.reduce(np.count_nonzero(moved)):
                 raise shared(
                     InputError("truth moves the model's land. Set only keys of its dynamics there.")
                 )
-            self._others, self._apart, truths = [free], (cast.truth, truths), []
             if climate is None:
-                cast.truth.start(self._apart[1], start)
+                self._apart.start(self._truths, start)
             else:
-                cast.truth.adopt(self._apart[1])
+                self._apart.adopt(self._truths)
         if climate is not None:
-            forecaster.adopt(self._own + truths)
+            forecaster.adopt(runs)
         elif cast.single:
-            forecaster.start([*self._own, *truths, free], start)
+            forecaster.start([*runs, self._free], start)
         else:
-            forecaster.start(self._own + truths, start)
-            self.free[0] = moments(self.members)[0]
-        forecaster.settle([free], 0, start)
+            forecaster.start(runs, start)
+            self.free[0] = moments(draws)[0]
+        forecaster.settle([self._free], 0, start)
+        self.members = self.free.copy() if cast.single else draws
+        return draws
 
-        self.draws = self.members
-        if cast.single:
-            self.members = self.free.copy()
-            cure = "a shorter time step or a weaker gain"
-            self._own = [Run("the estimate", self.members[0], None, counted=True, cure=cure)]
-
-    def enlist(self, probes: int, perturbations: np.ndarray | None) -> None:
-        """Add the filter's other runs. The probes come first, so that a pair runs side by side."""
-        added = []
+    def enlist(self, probes: int, perturbations: np.ndarray | None, start: np.datetime64) -> None:
+        """Add the filter's other runs."""
         if probes:
             self.probes = np.repeat(moments(self.members)[0][None], probes, axis=0)
-            added += [Run("a probe", state, None, True, expendable=True) for state in self.probes]
         if perturbations is not None:
             self.samples = self.members + perturbations
-            added += [
-                Run(f"sample {i}", state, None, True, cure=SAMPLE_CURE)
-                for i, state in enumerate(self.samples)
-            ]
-        self._own = added + self._own
-        if added:
-            self._settle(added, 0, self._start)
+        if self._helpers:
+            self._settle(self._helpers, 0, start)
 
-    def advance(self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int) -> None:
-        self._replace(self._forecaster.advance(self._own + self._others, cycle, start, end, leg))
+    def advance(
+        self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int
+    ) -> list[Blend]:
+        runs = [*self._helpers, *self._members, *self._truths * (self._apart is None), self._free]
+        lost = self._forecaster.advance(runs, cycle, start, end, leg)
         if self._apart is not None:
-            self._apart[0].advance(self._apart[1], cycle, start, end, leg)
+            self._apart.advance(self._truths, cycle, start, end, leg)
+        return self._replace(lost, cycle, end)
 
     def settle(self, cycle: int, time: np.datetime64) -> None:
-        self._settle(self._own, cycle, time)
+        self._settle(self._helpers + self._members, cycle, time)
 
     def forward_runs(self) -> int:
         return self._forecaster.forward_runs()
+
+    def replaced(self) -> list[dict[str, Any]]:
+        return [] if self._replacements is None else self._replacements.cases
+
+    # The runs are views of the states, so they are made only once those are in place.
+
+    @cached_property
+    def _members(self) -> list[Run]:
+        if self._cast.single:
+            cure = "a shorter time step or a weaker gain"
+            return [Run("the estimate", self.members[0], None, counted=True, cure=cure)]
+        spare = self._replacements is not None
+        runs = self._as_members(self.members)
+        return [replace(run, expendable=spare, cure=_MEMBER_CURE) for run in runs]
+
+    @cached_property
+    def _helpers(self) -> list[Run]:
+        """The probes come first, so that a pair runs side by side."""
+        probes, samples = (_each(states) for states in (self.probes, self.samples))
+        return [Run("a probe", state, None, True, expendable=True) for state in probes] + [
+            Run(f"sample {i}", state, None, True, cure=SAMPLE_CURE)
+            for i, state in enumerate(samples)
+        ]
+
+    @cached_property
+    def _truths(self) -> list[Run]:
+        stream = self._stream.child("truth")
+        return [Run("the truth", state, stream, counted=False) for state in _each(self.truth)]
+
+    @cached_property
+    def _free(self) -> Run:
+        assert self.free is not None
+        return Run("the free run", self.free[0], None, counted=False)
+
+    def _as_members(self, states: np.ndarray) -> list[Run]:
+        return [
+            Run(f"member {i}", state, self._stream.child("member", i), counted=True)
+            for i, state in enumerate(states)
+        ]
 
     def _settle(self, runs: list[Run], cycle: int, time: np.datetime64) -> None:
         for states in (self.probes, self.samples):
             if states is not None:
                 self._domain.packing.clip(states)
-        self._replace(self._forecaster.settle(runs, cycle, time))
+        self._replace(self._forecaster.settle(runs, cycle, time), cycle, time)
 
-    def _replace(self, lost: list[Run]) -> None:
+    def _replace(self, lost: dict[Run, str], cycle: int, time: np.datetime64) -> list[Blend]:
         """So that the model is never given a state that has blown up."""
-        for run in lost:
-            run.state[...], self.probe_lost = self.members[0], True
+        blends = []
+        if causes := {i: lost.pop(run) for i, run in enumerate(self._members) if run in lost}:
+            assert self._replacements is not None
+            blends = self._replacements.choose(causes, len(self.members), cycle)
+            for blend in blends:
+                blend.apply(self.members)
+            blended = [replace(self._members[i], expendable=False) for i in causes]
+            self._forecaster.settle(blended, cycle, time)
+        for probe in lost:
+            probe.state[...], self.probe_lost = self.members[0], True
+        return blends
+
+
+def _each(states: np.ndarray | None) -> list[np.ndarray]:
+    return [] if states is None else list(states)

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from pdaf_py.cycling.schedule import iso
 from pdaf_py.errors import RunError
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.model import Model, StateFunction, Step
 from pdaf_py.parallel.comm import shared
 from pdaf_py.parallel.layout import Layout
@@ -16,7 +17,7 @@ from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 
 _SPLIT = (
-    " A probe that is split into tiles can only be dropped if the model gives NaN for it, and does"
+    " A run that is split into tiles can only be replaced if the model gives NaN for it, and does"
     " not raise. Do so, or set --member-groups to the number of ranks."
 )
 
@@ -46,11 +47,14 @@ class _Call(NamedTuple):
 class Forecaster:
     """Spreads batches of runs over the member groups. Every method is collective."""
 
+    KEPT: ClassVar[Declared] = Kept.GRIDDED.of("land") | Kept.SUMMED.of("_counted")
+
     def __init__(self, model: Model, domain: Domain, layout: Layout) -> None:
         self._model, self._domain, self._layout = model, domain, layout
         self._stepped = [field.name for field in model.fields if not field.diagnosed]
-        self._land = np.zeros(domain.states(0).shape[1:], dtype=bool)
+        self.land = np.zeros(domain.states(0).shape[1:], dtype=bool)
         self._counted = 0
+        self._raised: dict[Run, str] = {}  # of expendable runs, until their failure is told
 
     def start(self, runs: list[Run], time: np.datetime64) -> None:
         """Fill the runs with the model's initial states, and adopt them."""
@@ -59,10 +63,10 @@ class Forecaster:
 
     def adopt(self, runs: list[Run]) -> None:
         """Take these as the first states. What is NaN in all of them is land."""
-        self._land[...] = True
+        self.land[...] = True
         for run in runs:
-            self._land &= np.isnan(run.state)
-        if not self._domain.comm.reduce(np.count_nonzero(~self._land)):
+            self.land &= np.isnan(run.state)
+        if not self._domain.comm.reduce(np.count_nonzero(~self.land)):
             raise shared(
                 RunError(
                     "every value of the first states is NaN. If the model spins up, it has blown "
@@ -73,10 +77,11 @@ class Forecaster:
 
     def advance(
         self, runs: list[Run], cycle: int, start: np.datetime64, end: np.datetime64, leg: int = 0
-    ) -> list[Run]:
+    ) -> dict[Run, str]:
         """A forecast that pauses has several legs, counted from 0. It is still one forward run.
 
-        Cycle 0 is all that comes before the start. Returns the expendable runs that blew up.
+        Cycle 0 is all that comes before the start. Returns the expendable runs that failed, each
+        with a sentence that says how.
         """
         seconds = float((end - start) / np.timedelta64(1, "s"))
         forecast = _Call(self._model.advance, self._stepped, self._stepped, start, seconds)
@@ -86,13 +91,13 @@ class Forecaster:
         self._counted += 0 if leg else done
         return self._require_finite(runs, f"after the forecast of {what}")
 
-    def settle(self, runs: list[Run], cycle: int, time: np.datetime64) -> list[Run]:
+    def settle(self, runs: list[Run], cycle: int, time: np.datetime64) -> dict[Run, str]:
         """Have the model repair and diagnose states that it did not make. Returns as `advance`."""
         calls, everything = self._diagnosis(time), list(self._domain.packing.fields)
         if self._model.repair is not None:
             calls.insert(0, _Call(self._model.repair, everything, everything, time))
         if not calls:
-            return []
+            return {}
         when = f"after the analysis of cycle {cycle}" if cycle else "at the start"
         self._spread(runs, (cycle, "settle"), calls, when)
         return self._require_finite(runs, when)
@@ -105,10 +110,10 @@ class Forecaster:
         runs = [Run("an increment", increment, None, counted=False) for increment in increments]
         call = _Call(self._model.balance, given, taken, time)
         self._spread(runs, ("balance",), [call], "in its balance")
-        increments[:, self._land] = 0
+        increments[:, self.land] = 0
         self._require_finite(runs, "after the model's balance")
 
-    def land(self, time: np.datetime64) -> np.ndarray:
+    def first_land(self, time: np.datetime64) -> np.ndarray:
         """(columns, values): where the model's own first state is NaN."""
         run = Run("the first state", self._domain.states(1)[0], None, counted=False)
         self._spread([run], (0,), self._beginning(time), "at the start")
@@ -172,6 +177,9 @@ class Forecaster:
                 error.add_note(f"The model was working on {names}, {when}.{_SPLIT * expendable}")
                 raise
             packed[...] = np.nan if before is None else before
+            if before is None:
+                what = f"{type(error).__name__}: {str(error).rstrip('.')}"
+                self._raised[runs[0]] = f"{runs[0].name} failed {when}, with {what}"
         else:
             return
         if before is not None:  # only one by one does a batch show whose failure it was
@@ -201,23 +209,30 @@ class Forecaster:
                 )
             views[name][...] = np.ma.filled(state[name], np.nan)
 
-    def _require_finite(self, runs: list[Run], when: str) -> list[Run]:
+    def _require_finite(self, runs: list[Run], when: str) -> dict[Run, str]:
         spare = [run for run in runs if run.expendable]
         with self._domain.comm.together():
             for run in runs:
-                if not run.expendable and not (valid := self._valid(run)).all():
-                    place = self._domain.describe(*np.argwhere(~valid)[0])
-                    raise RunError(
-                        f"{run.name} is not finite {when}, in {place}. The model has blown up: "
-                        f"try {run.cure}."
-                    )
-        if not spare:
-            return []
-        failed = self._domain.comm.reduce([int(not self._valid(run).all()) for run in spare])
-        return [run for run, count in zip(spare, failed, strict=True) if count]
+                if not run.expendable and (fault := self._fault(run, when)):
+                    raise RunError(f"{fault[1]}. The model has blown up: try {run.cure}.")
+        faults = {i: fault for i, run in enumerate(spare) if (fault := self._fault(run, when))}
+        self._raised.clear()
+        if not spare or not self._domain.comm.reduce(len(faults)):
+            return {}
+        told = self._domain.comm.allgather(faults)
+        return {
+            spare[i]: min(own[i] for own in told if i in own)[1] for i in sorted(set().union(*told))
+        }
 
-    def _valid(self, run: Run) -> np.ndarray:
-        return np.isfinite(run.state) | self._land
+    def _fault(self, run: Run, when: str) -> tuple[int, str] | None:
+        """What this rank knows to be wrong with a run. The least of all ranks' is the first."""
+        if run in self._raised:
+            return -1, self._raised[run]
+        if (valid := np.isfinite(run.state) | self.land).all():
+            return None
+        column, value = np.unravel_index(valid.argmin(), valid.shape)
+        place = self._domain.describe(int(column), int(value))
+        return int(self._domain.columns[column]), f"{run.name} is not finite {when}, in {place}"
 
 
 def _one(index: int) -> slice:

@@ -1,7 +1,6 @@
 """The one cycle loop: forecast, compare with the observations, analyse, record."""
 
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from pdaf_py import __version__
 from pdaf_py.cycling.assimilation import Assimilation
+from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.cycling.watch import Watch
@@ -45,82 +45,93 @@ def run_cycles(
     ensemble: Ensemble,
     assimilation: Assimilation,
     folder: Path,
+    keeper: Keeper,
     progress: Callable[[int], None],
 ) -> dict[str, Any]:
     """Cycle, write the two netCDF files into `folder`, and return the summary. Collective."""
     domain, schedule, source = experiment.domain, experiment.schedule, experiment.observations
-    comm, phase = domain.comm, domain.comm.ledger.phase
+    comm, phase, cycles = domain.comm, domain.comm.ledger.phase, len(schedule.times)
     set_names = [observations.name for observations in source.sets]
     single = len(ensemble.members) == 1
     scores, watch = Scores(domain, set_names, single), Watch(set_names, comm)
-    forecasts = np.count_nonzero(schedule.times > schedule.start)
-    clipped = np.zeros(len(domain.packing.fields), dtype=np.int64)
-    with (
-        closing(AnalysisFile(folder, experiment.name, domain, schedule, experiment.output)) as maps,
-        closing(ObservationFile(folder, experiment.name, domain, source)) as records,
-    ):
-        for cycle, time in enumerate(schedule.times, 1):
-            window = forecast(ensemble, source, domain, schedule, cycle)
-            with phase("analysis"):
-                batch = window.batch
-                if not experiment.filter.assimilates:
-                    batch.fates[batch.accepted] = Fate.VERIFIED
-                stream = experiment.stream.child("analysis", cycle)
-                assimilation.prepare(window, schedule.stops(cycle), stream)
-                fields, seen = {}, {}
-                on_grid, at_rows = assimilation.moments()
-                fields["forecast"], fields["forecast_spread"] = on_grid
-                seen["forecast_mean"], seen["forecast_spread"] = at_rows
-                if not single:
-                    stream = experiment.stream.child("rank", cycle)
-                    seen["rank"] = among_members(window.members, batch, source.sets, stream, comm)
-                if ensemble.free is not None and window.free is not None:
-                    fields["free"], seen["free"] = ensemble.free[0], window.free[0]
-                if ensemble.truth is not None:
-                    fields["truth"] = ensemble.truth[0]
+    keeper.restore(scores=scores, watch=watch)
+    with phase("io"):
+        name, backlog = experiment.name, keeper.backlog
+        maps = AnalysisFile(folder, name, domain, schedule, experiment.output, backlog)
+        records = ObservationFile(folder, name, domain, source, backlog)
 
-                warnings = assimilation.analyse()
-                if experiment.filter.assimilates:
-                    clipped += domain.packing.clip(ensemble.members)
-                    ensemble.settle(cycle, time)
-
-                if not window.own_times:
-                    window.operator(ensemble.members, out=window.members)
-                on_grid, at_rows = assimilation.moments()
-                fields["mean"], fields["spread"] = on_grid
-                seen["analysis_mean"], seen["analysis_spread"] = at_rows
-                assimilation.release()
-                del window
-                scores.add(fields, batch, seen)
-                watch.add(warnings, fields, batch, seen)
-
+    def keep(done: int) -> None:
+        if keeper.due(done, last=done == cycles):
             with phase("io"):
-                maps.add(cycle, fields)
-                records.add(cycle, batch, seen)
-            progress(cycle)
+                maps.flush()
+                records.flush()
+            keeper.save(
+                done, ensemble=ensemble, assimilation=assimilation, scores=scores, watch=watch
+            )
+
+    keep(done := keeper.cycle or 0)
+    for cycle, time in enumerate(schedule.times[done:], done + 1):
+        window = forecast(ensemble, source, domain, schedule, cycle)
+        with phase("analysis"):
+            batch = window.batch
+            if not experiment.filter.assimilates:
+                batch.fates[batch.accepted] = Fate.VERIFIED
+            stream = experiment.stream.child("analysis", cycle)
+            assimilation.prepare(window, schedule.stops(cycle), stream)
+            fields, seen = {}, {}
+            on_grid, at_rows = assimilation.moments()
+            fields["forecast"], fields["forecast_spread"] = on_grid
+            seen["forecast_mean"], seen["forecast_spread"] = at_rows
+            if not single:
+                stream = experiment.stream.child("rank", cycle)
+                seen["rank"] = among_members(window.members, batch, source.sets, stream, comm)
+            if ensemble.free is not None and window.free is not None:
+                fields["free"], seen["free"] = ensemble.free[0], window.free[0]
+            if ensemble.truth is not None:
+                fields["truth"] = ensemble.truth[0]
+
+            warnings = assimilation.analyse()
+            if experiment.filter.assimilates:
+                scores.clipped += domain.packing.clip(ensemble.members)
+                ensemble.settle(cycle, time)
+
+            if not window.own_times:
+                window.operator(ensemble.members, out=window.members)
+            on_grid, at_rows = assimilation.moments()
+            fields["mean"], fields["spread"] = on_grid
+            seen["analysis_mean"], seen["analysis_spread"] = at_rows
+            assimilation.release()
+            del window
+            scores.add(fields, batch, seen)
+            watch.add(warnings, fields, batch, seen)
 
         with phase("io"):
-            if (leftovers := source.leftovers()) is not None:
-                scores.count(leftovers)
-                records.add(0, leftovers, {})
-            tuned = {name: np.array(values) for name, values in assimilation.history.items()}
-            maps.finish(scores.series() | ({"tuned": tuned} if tuned else {}))
-            records.flush()
+            maps.add(cycle, fields)
+            records.add(cycle, batch, seen)
+        progress(cycle)
+        keep(cycle)
 
-    clipped_counts = dict(zip(domain.packing.fields, comm.reduce(clipped).tolist(), strict=True))
+    with phase("io"):
+        if source.listing is not None:
+            scores.count(source.listing.screened_out())
+        tuned = {name: np.array(values) for name, values in assimilation.history.items()}
+        maps.finish(scores.series() | ({"tuned": tuned} if tuned else {}))
+        records.finish()
+
+    forecasts = np.count_nonzero(schedule.times > schedule.start)
     summary = {
         "format": FORMAT,
         "version": __version__,
         "name": experiment.name,
         "ranks": comm.size,
         "members": len(ensemble.members),
-        "cycles": len(schedule.times),
+        "cycles": cycles,
         "burn_in": experiment.burn_in,
         "forward_runs_per_cycle": _whole(ensemble.forward_runs() / max(1, int(forecasts))),
         "simulated_seconds": float(np.nan_to_num(schedule.seconds()[-1])),
         "tuned": {name: float(values[-1]) for name, values in tuned.items()},
         **scores.summary(experiment.burn_in),
-        "clipped": clipped_counts,
+        "replaced_members": ensemble.replaced(),
     }
     return summary | {"warnings": watch.warnings(summary)}
 

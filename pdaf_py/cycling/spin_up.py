@@ -1,15 +1,17 @@
 """One long run before the start, whose last stretch is the climatology."""
 
-import itertools
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from pdaf_py.cycling.cache import StateCache
+from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.forecast import Forecaster, Run
 from pdaf_py.cycling.schedule import iso
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.decomposition import shares
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
@@ -57,6 +59,7 @@ def spin_up(
     start: np.datetime64,
     members: int,
     stream: Stream,
+    keeper: Keeper,
     progress: Progress,
 ) -> Climate:
     """From the cache, or else by running. Collective.
@@ -78,24 +81,44 @@ def spin_up(
     advance(0)
     periods = plan.length, plan.climatology, plan.every
     cache = StateCache([plan.model, iso(start), *map(str, periods)], state, domain)
-    states = domain.states(len(wanted))
-    if cache.read(wanted, states):
-        notice = f"The spin-up is from {cache.path}"
-    else:
-        total, numbers = np.zeros_like(state), itertools.count()
-        with cache.writing(plan.samples + 2) as write, progress("spin-up", len(stops) - 1) as done:
+    course = _Course(state, domain.states(len(wanted)))
+    if cache.read(wanted, course.picked):
+        return course.climate(f"The spin-up is from {cache.path}")
 
-            def keep(values: np.ndarray) -> None:
-                write(number := next(numbers), values)
-                states[np.equal(wanted, number)] = values
+    keeper.restore(spin_up=course)
+    run, first_sampled = replace(run, state=course.state), len(stops) - 1 - plan.samples
+    cacheable = course.legs <= first_sampled  # a checkpoint has only the picked samples
+    writing = cache.writing(plan.samples + 2) if cacheable else nullcontext(lambda *_: None)
+    with writing as write, progress("spin-up", len(stops) - 1) as done:
 
-            for leg in range(1, len(stops) - 1):
-                if leg >= len(stops) - 1 - plan.samples:
-                    keep(state)
-                    total += state
-                advance(leg)
-                done(leg + 1)
-            keep(total / plan.samples)
-            keep(state)
-        notice = cache.trouble or f"The spin-up is kept in {cache.path}"
-    return Climate(states[:-2], states[-2:-1], states[-1:], notice)
+        def keep(number: int, values: np.ndarray) -> None:
+            write(number, values)
+            course.picked[np.equal(wanted, number)] = values
+
+        for leg in range(course.legs, len(stops) - 1):
+            if keeper.due(None):
+                keeper.save(None, spin_up=course)
+            if leg >= first_sampled:
+                keep(leg - first_sampled, course.state)
+                course.total += course.state
+            advance(leg)
+            course.legs = leg + 1
+            done(course.legs)
+        keep(plan.samples, course.total / plan.samples)
+        keep(plan.samples + 1, course.state)
+    if not cacheable:
+        return course.climate("The spin-up is not cached, since it was stopped among its samples.")
+    return course.climate(cache.trouble or f"The spin-up is kept in {cache.path}")
+
+
+class _Course:
+    """A spin-up under way, after its first leg."""
+
+    KEPT: ClassVar[Declared] = Kept.GRIDDED.of("state", "total", "picked") | Kept.SAME.of("legs")
+
+    def __init__(self, state: np.ndarray, picked: np.ndarray) -> None:
+        self.state, self.total, self.picked, self.legs = state, np.zeros_like(state), picked, 1
+        picked.fill(0)
+
+    def climate(self, notice: str) -> Climate:
+        return Climate(self.picked[:-2], self.picked[-2:-1], self.picked[-1:], notice)

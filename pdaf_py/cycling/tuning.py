@@ -7,6 +7,8 @@ In a long run, a pair of trials may go on for some cycles, each analysing its ow
 difference then builds up, and stands out better from the noise of the observations.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from pdaf_py.analysis.moments import moments
@@ -16,7 +18,7 @@ from pdaf_py.filters.base import Analyser, Sight
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.filters.learning.tuner import Tuner
-from pdaf_py.parallel.streams import Stream
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.sums import exact_sum
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.whole import flatten, gather
@@ -28,21 +30,21 @@ _STEPS_A_CYCLE = 25  # after each so many steps, a trial lasts for one more cycl
 class Tuning:
     """All methods are collective."""
 
+    KEPT: ClassVar[Declared] = Kept.PART.of("_tuner") | Kept.SAME.of("_trials", "_cycles_left")
+
     def __init__(
         self, analyser: Analyser, learning: Learning, ensemble: Ensemble, domain: Domain
     ) -> None:
         self.names = learning.tune
-        self._analyser, self._learning = analyser, learning
-        self._ensemble, self._domain = ensemble, domain
-        self._tuner: Tuner | None = None
+        self._analyser, self._ensemble, self._domain = analyser, ensemble, domain
+        self._tuner = Tuner(learning)
         self._trials = np.zeros(0)  # for the adjoint: their whole states
-        self._signs: Stream | None = None  # of the present trials
         self._cycles_left = 0
         self._ahead = np.zeros(0)  # (probes, observations): their predictions, less the filter's
 
     def learn(self, sight: Sight, window: Window, used: np.ndarray) -> list[str]:
         """Take a step, from what became of the last trials. Returns warnings."""
-        if self._tuner is None:
+        if not self._tuner.begun:
             return []
         problem = sight.problem
         predicted = moments(problem.predicted)[0]
@@ -69,18 +71,17 @@ class Tuning:
     def probe(self, sight: Sight) -> Values:
         """Make the trial analyses, before the forecast is gone. Returns the values for the real."""
         analyser, ensemble = self._analyser, self._ensemble
-        if self._tuner is None or not self._tuner.steps:
-            self._tuner = Tuner(analyser.parameters, self._learning)
+        if not self._tuner.steps:
+            self._tuner.begin(analyser.parameters)
         self._tuner.confine(analyser.parameters)
-        if self._cycles_left and self._signs is not None and ensemble.probes is not None:
+        if self._cycles_left and ensemble.probes is not None:
             self._cycles_left -= 1
             observed = list(sight.problem.observed - self._ahead)
-            means = analyser.means_given(self._tuner.trials(self._signs), observed)
+            means = analyser.means_given(self._tuner.trials(), observed)
             means += ensemble.probes - moments(ensemble.members)[0]
         else:
             self._cycles_left = min(analyser.longest_trial - 1, self._tuner.steps // _STEPS_A_CYCLE)
-            self._signs = sight.problem.stream.child("tuning")
-            means = analyser.means(self._tuner.trials(self._signs))
+            means = analyser.means(self._tuner.trials(sight.problem.stream.child("tuning")))
         if ensemble.probes is None:
             stepped = [f.name for f in self._domain.packing.fields.values() if not f.diagnosed]
             self._trials = flatten(gather(means, self._domain), stepped, self._domain)
@@ -90,7 +91,7 @@ class Tuning:
 
     def wait(self, sight: Sight) -> Values:
         """For a cycle without observations, through which the trials run on. Returns as `probe`."""
-        if self._tuner is None:
+        if not self._tuner.begun:
             return self.probe(sight)
         if self._ensemble.probes is None:
             departures = (sight.tangent() @ (self._trials - self._trials[0]).T).T

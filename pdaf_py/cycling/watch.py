@@ -1,11 +1,11 @@
 """What a user should be warned of at the end of a run."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.observations.sets import Batch, Fate
 from pdaf_py.parallel.comm import Comm
 
@@ -16,9 +16,15 @@ _GROSS = 50.0
 class Watch:
     """Each rank watches its own columns and rows."""
 
+    KEPT: ClassVar[Declared] = (
+        Kept.SAME.of("_from_filter")
+        | Kept.SUMMED.of("_gross")
+        | Kept.LARGEST.of("_moved", "_worst")
+    )
+
     def __init__(self, set_names: Sequence[str], comm: Comm) -> None:
         self._set_names, self._comm = set_names, comm
-        self._from_filter: Counter[str] = Counter()
+        self._from_filter: dict[str, int] = {}
         self._moved = False
         self._gross = 0
         self._worst = (0.0, 0, 0, 0.0)  # standard deviations, set, line, value
@@ -31,7 +37,8 @@ class Watch:
         seen: Mapping[str, np.ndarray],
     ) -> None:
         """One cycle. `fields` and `seen` are as for `Scores.add`."""
-        self._from_filter.update(from_filter)
+        for text in from_filter:
+            self._from_filter[text] = self._from_filter.get(text, 0) + 1
         self._moved = self._moved or bool((np.abs(fields["mean"] - fields["forecast"]) > 0).any())
         table = batch.table
         expected = np.sqrt(seen["forecast_spread"] ** 2 + table.error_std**2)
@@ -63,10 +70,17 @@ class Watch:
                 "observations were assimilated, but changed no mean. Check that the radius "
                 "reaches from them to a cell, and that the members differ there."
             )
+        if cases := summary["replaced_members"]:
+            warnings.append(
+                f"a member failed {len(cases)} time(s), first in cycle {cases[0]['cycle']}, and "
+                "was replaced from the others. The spread may be too small where they failed."
+            )
         for name, count in summary["clipped"].items():
             if count:
                 warnings.append(f"{count} analysed values of {name!r} were clipped to its bounds.")
         for name, counts in sets.items():
+            if late := counts["rejected"].get("late"):
+                warnings.append(f"{late} rows of the set {name!r} came too late for their cycles.")
             if not counts["read"]:
                 warnings.append(
                     f"the set {name!r} has no observations. Check its files, or that its orbit "

@@ -47,7 +47,10 @@ def forecast(
             timed.look(leg, ensemble)
         if end > begin:
             with phase("forecast"):
-                ensemble.advance(cycle, begin, end, leg)
+                blends = ensemble.advance(cycle, begin, end, leg)
+            if timed is not None:  # the past of a replaced member is that of the survivors too
+                for blend in blends:
+                    blend.apply(timed.seen["members"])
     with phase("analysis"):
         operator = source.operator(batch)
         if timed is None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from pdaf_py.filters.learning.parameters import Parameter, Values
+from pdaf_py.kept import Declared
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.geometry import Geometry
@@ -53,6 +54,8 @@ class Sight:
 
 class Analyser(ABC):
     """A method at work, with all that it keeps from cycle to cycle. Every method is collective."""
+
+    KEPT: ClassVar[Declared] = {}
 
     sight: Sight
     """That of the present cycle, from `prepare` until `release`."""

@@ -13,7 +13,7 @@ from pdaf_py.state.fields import Packing
 
 
 class Fate(IntEnum):
-    """Files store the names, in lower case. All after VERIFIED are reasons for a rejection."""
+    """Results store the names, and checkpoints the numbers. All after VERIFIED are rejections."""
 
     USED = 0
     VERIFIED = 1
@@ -24,6 +24,11 @@ class Fate(IntEnum):
     OUTSIDE_PERIOD = 6
     DUPLICATE = 7
     LAND = 8
+    LATE = 9
+
+
+IN_CYCLE = (Fate.USED, Fate.VERIFIED, Fate.LAND)
+"""The fates of rows that have reached a cycle. All others are given before it."""
 
 
 @dataclass(frozen=True, kw_only=True)

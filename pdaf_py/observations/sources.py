@@ -14,9 +14,26 @@ from pdaf_py.parallel.decomposition import shares
 from pdaf_py.state.domain import Domain
 
 
+class Listing:
+    """All rows of the files. `order` takes them cycle by cycle, and those of no cycle last."""
+
+    def __init__(self, batch: Batch, cycles: np.ndarray) -> None:
+        self.batch, self.order = batch, np.lexsort([cycles, cycles == 0])
+        self.cycles, self._timely = cycles[self.order], np.count_nonzero(cycles)
+
+    def accepted(self, cycle: int) -> np.ndarray:
+        rows = self.order[slice(*np.searchsorted(self.cycles[: self._timely], [cycle, cycle + 1]))]
+        return rows[self.batch.fates[rows] <= Fate.VERIFIED]
+
+    def screened_out(self) -> Batch:
+        """The rows that reach no cycle."""
+        return self.batch[~self.batch.accepted]
+
+
 class Source(Protocol):
     sets: Sequence[ObservationSet]
     quantities: list[str]  # on rank 0, all that the rows can name
+    listing: Listing | None  # on rank 0, if there are files
 
     def window(self, cycle: int, begin: np.datetime64, end: np.datetime64) -> Batch:
         """This rank's rows for a cycle, counted from 1. A twin's have no values yet."""
@@ -26,9 +43,6 @@ class Source(Protocol):
 
     def measure(self, cycle: int, batch: Batch, truth: np.ndarray | None) -> Batch:
         """The latest window with its values, given the truth at its rows."""
-
-    def leftovers(self) -> Batch | None:
-        """This rank's share of the rows that belong to no cycle."""
 
 
 def assign_cycles(batch: Batch, start: np.datetime64, times: np.ndarray) -> np.ndarray:
@@ -40,7 +54,7 @@ def assign_cycles(batch: Batch, start: np.datetime64, times: np.ndarray) -> np.n
 
 
 class FromFiles:
-    """Rank 0 holds the `batch` and the cycle of each row; the other ranks give None for both."""
+    """Rank 0 gives the `batch` and the cycle of each row; the other ranks give None for both."""
 
     def __init__(
         self,
@@ -49,28 +63,20 @@ class FromFiles:
         cycles: np.ndarray | None,
         domain: Domain,
     ) -> None:
-        self.sets, self.batch, self._domain = sets, batch, domain
+        self.sets, self._domain = sets, domain
         self.quantities = [] if batch is None else np.unique(batch.table.quantity).tolist()
-        if cycles is not None:
-            self._order = np.argsort(cycles, kind="stable")
-            self._cycles = cycles[self._order]
+        self.listing = None if batch is None or cycles is None else Listing(batch, cycles)
 
     def window(self, cycle: int, begin: np.datetime64, end: np.datetime64) -> Batch:
-        return self._deal(cycle)
+        comm, outgoing = self._domain.comm, {}
+        if self.listing is not None:
+            rows = self.listing.accepted(cycle)
+            parts = np.split(rows, shares(len(rows), comm.size)[1:-1])
+            outgoing = {rank: self.listing.batch[part] for rank, part in enumerate(parts)}
+        return comm.deliver(outgoing)[0]
 
     def operator(self, batch: Batch) -> Operator:
         return Operator(batch.table, batch.accepted, self._domain)
 
     def measure(self, cycle: int, batch: Batch, truth: np.ndarray | None) -> Batch:
         return batch
-
-    def leftovers(self) -> Batch:
-        return self._deal(0)
-
-    def _deal(self, cycle: int) -> Batch:
-        comm, outgoing = self._domain.comm, {}
-        if self.batch is not None:
-            rows = self._order[slice(*np.searchsorted(self._cycles, [cycle, cycle + 1]))]
-            parts = np.split(rows, shares(len(rows), comm.size)[1:-1])
-            outgoing = {rank: self.batch[part] for rank, part in enumerate(parts)}
-        return comm.deliver(outgoing)[0]

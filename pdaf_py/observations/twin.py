@@ -8,6 +8,7 @@ import numpy as np
 
 from pdaf_py.observations.operator import Operator
 from pdaf_py.observations.sets import Batch, ObservationSet
+from pdaf_py.observations.sources import Listing
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.parallel.decomposition import shares
 from pdaf_py.parallel.streams import Stream
@@ -17,6 +18,8 @@ from pdaf_py.state.interpolation import interpolation
 
 class FromTruth:
     """Each set sees one field: at cells when a window ends, or beneath a satellite within it."""
+
+    listing: Listing | None = None
 
     def __init__(self, sets: Sequence[ObservationSet], domain: Domain, stream: Stream) -> None:
         self.sets, self.quantities = sets, list(domain.packing.fields)
@@ -47,9 +50,6 @@ class FromTruth:
         )
         value = truth[0] + batch.table.error_std * noise
         return replace(batch, table=replace(batch.table, value=value))
-
-    def leftovers(self) -> None:
-        return None
 
     def _lay_out(self, begin: np.datetime64, end: np.datetime64) -> Batch:
         """This rank's run of the rows of all sets."""

@@ -1,7 +1,8 @@
 """analysis.nc: the ensemble's statistics on the grid, and the scores of each cycle."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +12,13 @@ import numpy as np
 from pdaf_py.cycling.schedule import Schedule, iso
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.output import netcdf
+from pdaf_py.output.journal import Backlog, Record
 from pdaf_py.parallel.decomposition import box_shape
 from pdaf_py.state.domain import Domain
-from pdaf_py.state.grid import Axis, Box, Grid
+from pdaf_py.state.grid import Axis, Grid
+
+_NAME = "analysis.nc"
+_CORNER = "corner"  # in a record of slabs: their first time, and their first cell along each axis
 
 KINDS = {
     "mean": "mean of the analysis",
@@ -50,73 +55,91 @@ class Selection:
 
 
 class AnalysisFile:
-    """Rank 0 writes each rank's box in turn. All methods but `close` are collective."""
+    """Rank 0 journals each rank's box in turn, and fills the file at the end. All is collective."""
 
     def __init__(
-        self, folder: Path, title: str, domain: Domain, schedule: Schedule, selection: Selection
+        self,
+        folder: Path,
+        title: str,
+        domain: Domain,
+        schedule: Schedule,
+        selection: Selection,
+        backlog: Backlog,
     ) -> None:
         self._domain, self._schedule, self._selection = domain, schedule, selection
-        self._pending: list[dict[str, np.ndarray]] = []
-        self._written = 0
+        self._path, self._backlog = folder / _NAME, backlog
+        self._pending: dict[int, dict[str, np.ndarray]] = {}  # by their place along `time`
         cells = math.prod(domain.grid.shape) * domain.packing.values / domain.comm.size
         self._capacity = max(1, netcdf.BUFFER_BYTES // (8 * len(KINDS) * cells))
-        self._file = None
         with domain.comm.together():
-            if domain.comm.rank == 0:
-                self._file = netcdf.create(folder / "analysis.nc", title)
-                self._define(self._file)
+            if domain.comm.rank == 0:  # now, so that what is wrong shows before the run
+                with netcdf.writing(self._path, title) as file:
+                    self._define(file)
+                next(self._published(), None)
 
     def add(self, cycle: int, fields: Mapping[str, np.ndarray]) -> None:
         """One cycle's (columns, values) arrays, by kind."""
-        if cycle % self._selection.every == 0:
+        stored, between = divmod(cycle, self._selection.every)
+        if not between and self._selection.variables:
             kinds = {kind for _, kind in self._selection.variables.values()}
-            self._pending.append({kind: fields[kind].copy() for kind in kinds})
+            self._pending[stored - 1] = {kind: fields[kind].copy() for kind in kinds}
         if len(self._pending) >= self._capacity:
-            self._flush()
+            self.flush()
 
-    def finish(self, series: Mapping[str, Mapping[str, np.ndarray]]) -> None:
-        self._flush()
-        if self._file is not None:
-            scores = self._file.createGroup("scores")
-            self._define_time(scores, "cycle", self._schedule.seconds())
-            units = {f"fields/{f.name}": f.units for f in self._domain.packing.fields.values()}
-            grid = self._domain.grid
-            distance = "km" if grid.spherical else grid.x.units
-            units |= {"tuned/radius": distance, "tuned/length": distance}
-            for path, named in series.items():
-                group = scores.createGroup(path)
-                for name, values in named.items():
-                    variable = group.createVariable(name, "f8", ("cycle",), fill_value=np.nan)
-                    netcdf.describe(
-                        variable, units=units.get(f"{path}/{name}", units.get(path, ""))
-                    )
-                    variable[:] = values
-
-    def close(self) -> None:
-        if self._file is not None:
-            self._file.close()
-
-    def _flush(self) -> None:
+    def flush(self) -> None:
         if not self._pending:
             return
-        domain, slabs = self._domain, {}
-        times = slice(self._written, self._written + len(self._pending))
+        domain, (first, *_) = self._domain, self._pending
         shape = (len(self._pending), *box_shape(domain.box), domain.packing.values)
         stacked = {
-            kind: np.reshape([fields[kind] for fields in self._pending], shape)
-            for kind in self._pending[0]
+            kind: np.reshape([fields[kind] for fields in self._pending.values()], shape)
+            for kind in self._pending[first]
         }
+        slabs = {_CORNER: np.array([first, *(side.start for side in domain.box)])}
         for name, (field, kind) in self._selection.variables.items():
             slabs[name] = domain.packing.view(stacked[kind], field)
+        domain.comm.funnel(slabs, self._backlog.maps.append)
+        self._pending = {}
 
-        def write(part: tuple[Box, dict[str, np.ndarray]]) -> None:
-            assert self._file is not None
-            for name, slab in part[1].items():
-                if slab.size:
-                    self._file[name][times, ..., *part[0]] = slab
+    def finish(self, series: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+        self.flush()
+        with self._domain.comm.together():
+            if self._domain.comm.rank == 0:
+                with netcdf.writing(self._path) as file:
+                    for slabs in itertools.chain(self._published(), self._backlog.maps):
+                        _place(file, slabs)
+                    self._add_scores(file.createGroup("scores"), series)
 
-        domain.comm.funnel((domain.box, slabs), write)
-        self._pending, self._written = [], times.stop
+    def _published(self) -> Iterator[Record]:
+        """The times that an earlier part of the run has left in its results, in slabs."""
+        count = self._backlog.published // self._selection.every
+        if not count or not self._selection.variables:
+            return
+        with netcdf.reading(self._backlog.results / _NAME) as file:
+            variables = {name: file[name] for name in self._selection.variables}
+            for name, variable in variables.items():
+                if len(variable) < count:
+                    raise ValueError(f"{name} has {len(variable)} times, not {count}")
+            for name, variable in variables.items():
+                step = max(1, netcdf.BUFFER_BYTES // (8 * math.prod(variable.shape[1:])))
+                for first in range(0, count, step):
+                    corner = np.array([first, *[0] * len(self._domain.box)])
+                    yield {_CORNER: corner, name: variable[first : min(count, first + step)]}
+
+    def _add_scores(
+        self, scores: netCDF4.Dataset, series: Mapping[str, Mapping[str, np.ndarray]]
+    ) -> None:
+        self._define_time(scores, "cycle", self._schedule.seconds())
+        units = {f"fields/{f.name}": f.units for f in self._domain.packing.fields.values()}
+        grid = self._domain.grid
+        distance = "km" if grid.spherical else grid.x.units
+        units |= {"tuned/radius": distance, "tuned/length": distance}
+        for path, named in series.items():
+            group = scores.createGroup(path)
+            for name, values in named.items():
+                variable = group.createVariable(name, "f8", ("cycle",), fill_value=np.nan)
+                netcdf.describe(variable, units=units.get(f"{path}/{name}", units.get(path, "")))
+                variable[:] = values
 
     def _define(self, file: netCDF4.Dataset) -> None:
         every, grid = self._selection.every, self._domain.grid
@@ -149,6 +172,14 @@ class AnalysisFile:
                 calendar="proleptic_gregorian",
             )
             variable[:] = seconds
+
+
+def _place(file: netCDF4.Dataset, slabs: Record) -> None:
+    first, *cell = slabs.pop(_CORNER).tolist()
+    for name, slab in slabs.items():
+        sides = zip(cell, slab.shape[-len(cell) :], strict=True)
+        if slab.size:
+            file[name][first : first + len(slab), ..., *(slice(i, i + n) for i, n in sides)] = slab
 
 
 def _define_grid(file: netCDF4.Dataset, grid: Grid) -> None:

@@ -5,64 +5,87 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pdaf_py.errors import InputError
+from pdaf_py.output.disk import storing, sync
+from pdaf_py.output.lock import locked
 from pdaf_py.parallel.comm import Comm
 
 _RESULTS = ("members", "analysis.nc", "observations.nc", "settings.toml", "summary.json")
+_STAGING = ".partial-"
 
+MANIFEST = Path("checkpoint", "checkpoint.json")
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="pdaf-py">'
 
 
 def _check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
     """Refuse a folder in which the results would replace something that they must not."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out {out} is a file. Name a folder.")
     present = [out / name for name in _RESULTS if os.path.lexists(out / name)]
     for result in present:
         for source in inputs:
             if any(path.is_relative_to(result.resolve()) for path in _aliases(source)):
                 raise InputError(
-                    f"the results would replace the input {source}. Choose another --out."
+                    f"the results would replace the input {source}. Choose another --out, or "
+                    "use a copy of that input."
                 )
-    if present and not (out / "summary.json").is_file():
+    if present and not (out / "summary.json").is_file() and not (out / MANIFEST).is_file():
         raise InputError(
             f"{present[0]} exists, and is not part of a finished run. "
             "Move it away, or choose another --out."
         )
     if present and not overwrite:
+        more = " To extend that run, add --resume." * (out / MANIFEST).is_file()
         raise InputError(
-            f"{out} already holds results. Choose another --out, or replace them with --overwrite."
+            f"{out} already holds results. Choose another --out, or replace them with "
+            f"--overwrite.{more}"
         )
 
 
 @contextmanager
+def claiming(out: Path, comm: Comm) -> Iterator[None]:
+    """Make the folder, and keep other runs out of it. It goes again if it stays empty."""
+    with ExitStack() as stack:
+        with comm.together():
+            if comm.rank == 0:
+                with writing_to(out):
+                    if out.exists() and not out.is_dir():
+                        raise InputError(f"--out {out} is a file. Name a folder.")
+                    stack.callback(_prune, [p for p in (out, *out.parents) if not p.exists()])
+                    out.mkdir(parents=True, exist_ok=True)
+                    if stack.enter_context(locked(out)):
+                        for abandoned in out.glob(_STAGING + "[a-z0-9_]" * 8):
+                            shutil.rmtree(abandoned, ignore_errors=True)
+        yield
+
+
+@contextmanager
 def staging(out: Path, inputs: Sequence[Path], overwrite: bool, comm: Comm) -> Iterator[Path]:
-    """A hidden folder for rank 0 to write to, which moves into `out` if the block succeeds."""
-    folder, created = None, []
+    """A hidden folder for rank 0 to write to, which moves into a claimed `out` on success."""
+    folder = None
     with comm.together():
         if comm.rank == 0:
             with writing_to(out):
-                created = [path for path in (out, *out.parents) if not path.exists()]
                 _check_folder(out, inputs, overwrite)
-                out.mkdir(parents=True, exist_ok=True)
-                folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
+                if (out / MANIFEST).exists() and not overwrite:
+                    raise InputError(
+                        f"{out} holds the checkpoint of a run. Go on with `pdaf-py run --resume`, "
+                        "start again with --overwrite, or choose another --out."
+                    )
+                folder = Path(tempfile.mkdtemp(prefix=_STAGING, dir=out))
     try:
         yield comm.broadcast(folder)
     except BaseException:
         if folder is not None:
             shutil.rmtree(folder, ignore_errors=True)
-            with suppress(OSError):
-                for path in created:
-                    path.rmdir()
         raise
     with comm.together():
         if folder is not None:
-            _publish(folder, out, inputs, overwrite)
+            with storing(out / "summary.json"):
+                _publish(folder, out, inputs, overwrite)
 
 
 @contextmanager
@@ -103,15 +126,27 @@ def _publish(folder: Path, out: Path, inputs: Sequence[Path], overwrite: bool) -
     try:
         _check_folder(out, inputs, overwrite)
     except InputError as error:
-        raise InputError(f"{error} This run's results are in {folder}.") from None
-    drop_report(out)
-    # The summary goes last: it marks a finished run.
+        kept = folder.rename(out / folder.name.replace(_STAGING, "results-"))
+        raise InputError(f"{error} This run's results are in {kept}.") from None
     for name in _RESULTS:
-        if name != "summary.json" and os.path.lexists(out / name):
+        if (folder / name).is_file():
+            sync(folder / name)
+    drop_report(out)
+    # The summary goes last: it marks a finished run. A file is replaced in one step, since a
+    # checkpoint may count on its first cycles.
+    for name in _RESULTS:
+        if os.path.lexists(out / name) and not (out / name).is_file():
             (out / name).rename(folder / f"old-{name}")
         if (folder / name).exists():
             (folder / name).replace(out / name)
+    sync(out)
     shutil.rmtree(folder)
+
+
+def _prune(folders: Sequence[Path]) -> None:
+    with suppress(OSError):
+        for folder in folders:
+            folder.rmdir()
 
 
 def _aliases(path: Path) -> tuple[Path, Path]:

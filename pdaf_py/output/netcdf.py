@@ -1,10 +1,14 @@
 """What the netCDF result files share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import netCDF4
 
 from pdaf_py import __version__
+from pdaf_py.output.disk import storing
+from pdaf_py.output.journal import UNREADABLE, damaged
 
 FORMAT = 1
 """The version of the result files' layout. It rises when an older reader would misread them."""
@@ -24,6 +28,33 @@ def create(path: Path, title: str) -> netCDF4.Dataset:
         }
     )
     return dataset
+
+
+@contextmanager
+def writing(path: Path, title: str | None = None) -> Iterator[netCDF4.Dataset]:
+    """A new file with this title, or else one to add to."""
+    with storing(path):
+        file = netCDF4.Dataset(path, "a") if title is None else create(path, title)
+        file.set_auto_chartostring(False)
+        try:
+            yield file
+        except BaseException:
+            with suppress(OSError, RuntimeError):
+                file.close()
+            raise
+        file.close()
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[netCDF4.Dataset]:
+    """Earlier results that a run goes on from, with their values as they are stored."""
+    try:
+        with netCDF4.Dataset(path) as file:
+            file.set_auto_mask(False)
+            file.set_auto_chartostring(False)
+            yield file
+    except UNREADABLE as error:
+        raise damaged(path, error) from None
 
 
 def describe(variable: netCDF4.Variable, **attributes: str) -> None:

@@ -1,17 +1,19 @@
 """observations.nc: every row that was read, with what the ensemble said and what became of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 
-from pdaf_py.observations.sets import Batch, Fate
-from pdaf_py.observations.sources import Source
+from pdaf_py.observations.sets import IN_CYCLE, Batch, Fate
+from pdaf_py.observations.sources import Listing, Source
 from pdaf_py.output import netcdf
+from pdaf_py.output.journal import Backlog, Record
 from pdaf_py.state.domain import Domain
 
+_NAME = "observations.nc"
 _ESTIMATES = {
     "forecast_mean": "mean of the forecast",
     "forecast_spread": "standard deviation of the forecast, before inflation",
@@ -20,6 +22,7 @@ _ESTIMATES = {
     "free": "run without assimilation",
 }
 _NUMBERS = {
+    "time": "time",
     "lon": "longitude, or x",
     "lat": "latitude, or y",
     "vertical": "vertical coordinate",
@@ -33,97 +36,154 @@ _INTEGERS = {
     "rank": "forecast members below the value, each with a random error of its own; -1 if none",
 }
 _TEXTS = {"quantity": "observed field", "set": "observation set", "fate": "what became of it"}
+_UNSEEN = dict.fromkeys(_ESTIMATES, np.nan) | {"rank": -1}
 _ROW_BYTES, _CHUNK_ROWS = 256, 4096
 
 
 class ObservationFile:
     """Rows lie cycle by cycle, then set by set as they were read; those of no cycle come last.
 
-    Rank 0 writes. All methods but `close` are collective.
+    Rank 0 journals the rows that reach a cycle, and at the end puts the others between them. All
+    methods are collective.
     """
 
-    def __init__(self, folder: Path, title: str, domain: Domain, source: Source) -> None:
-        self._comm, self._quantities = domain.comm, np.unique(["", *source.quantities])
-        self._letters = {
-            "quantity": _spelt(self._quantities.tolist()),
-            "set": _spelt([observations.name for observations in source.sets]),
-            "fate": _spelt([fate.name.lower() for fate in Fate]),
-        }
-        self._pending: list[tuple[int, Batch, Mapping[str, np.ndarray]]] = []
+    def __init__(
+        self, folder: Path, title: str, domain: Domain, source: Source, backlog: Backlog
+    ) -> None:
+        self._comm, self._path, self._backlog = domain.comm, folder / _NAME, backlog
+        self._listing, self._sets = source.listing, [given.name for given in source.sets]
+        self._pending: list[Record] = []
         self._rows = 0
-        self._file = None
         with self._comm.together():
             if self._comm.rank == 0:
-                self._file = netcdf.create(folder / "observations.nc", title)
-                _define(self._file, domain.grid.spherical, self._letters)
+                fates = [fate.name for fate in Fate]
+                words = {"quantity": ["", *source.quantities], "set": self._sets, "fate": fates}
+                with netcdf.writing(self._path, title) as file:
+                    _define(file, domain.grid.spherical, words)
+                next(_published(backlog), None)
 
     def add(self, cycle: int, batch: Batch, seen: Mapping[str, np.ndarray]) -> None:
-        self._pending.append((cycle, batch, seen))
         rows = int(self._comm.reduce(len(batch)))
-        if (self._rows + rows) * _ROW_BYTES > netcdf.BUFFER_BYTES:
-            # Earlier cycles go first, so that a large one is never gathered on one rank.
-            last = self._pending.pop()
-            self.flush()
-            self._pending, self._rows = [last], 0
+        if self._rows + rows > _block_rows():
+            self.flush()  # earlier cycles go first, so that a large one is never gathered
+        self._pending.append(as_stored(batch, self._sets, cycle) | dict(seen))
         self._rows += rows
 
     def flush(self) -> None:
         if not self._pending:
             return
-        columns = self._columns()
         if len(self._pending) == 1:
-            self._comm.funnel(columns, self._append)
+            self._comm.funnel(self._pending[0], self._backlog.rows.append)
         else:
-            parts: list[dict[str, np.ndarray]] = []
-            self._comm.funnel(columns, parts.append)
+            parts: list[Record] = []
+            self._comm.funnel(_joined(self._pending), parts.append)
             if parts:
-                joined = {name: np.concatenate([part[name] for part in parts]) for name in columns}
-                order = np.lexsort([joined["cycle"], joined["cycle"] == 0])
-                self._append({name: column[order] for name, column in joined.items()})
+                joined = _joined(parts)
+                self._backlog.rows.append(_part(joined, joined["cycle"].argsort(kind="stable")))
         self._pending, self._rows = [], 0
 
-    def close(self) -> None:
-        if self._file is not None:
-            self._file.close()
+    def finish(self) -> None:
+        self.flush()
+        with self._comm.together():
+            if self._comm.rank == 0:
+                blocks = cycled_rows(self._backlog)
+                if self._listing is not None:
+                    blocks = self._with_the_rest(blocks, self._listing)
+                with netcdf.writing(self._path) as file:
+                    for block in blocks:
+                        _append(file, block)
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        cycles, batches, estimates = zip(*self._pending, strict=True)
-        batch, lengths = Batch.join(list(batches)), [len(part) for part in batches]
-        columns = dict(vars(batch.table), cycle=np.repeat(cycles, lengths))
-        for name, missing in (dict.fromkeys(_ESTIMATES, np.nan) | {"rank": -1}).items():
-            columns[name] = np.concatenate(
-                [
-                    seen[name] if name in seen else np.full(length, missing)
-                    for seen, length in zip(estimates, lengths, strict=True)
-                ]
-            )
-        return columns | {"set": batch.sets, "fate": batch.fates}
+    def _with_the_rest(self, blocks: Iterable[Record], listing: Listing) -> Iterator[Record]:
+        """Files that came after a cycle may hold rejected rows of it, so these are added last."""
 
-    def _append(self, columns: dict[str, np.ndarray]) -> None:
-        assert self._file is not None
-        start = len(self._file.dimensions["obs"])
-        rows = slice(start, start + len(columns["value"]))
-        if rows.stop == start:
-            return
-        self._file["time"][rows] = (columns["time"] - np.datetime64(0, "s")) / np.timedelta64(
-            1, "s"
-        )
-        for name in (*_NUMBERS, *_INTEGERS):
-            self._file[name][rows] = columns[name]
-        words = columns | {"quantity": np.searchsorted(self._quantities, columns["quantity"])}
-        for name, letters in self._letters.items():
-            self._file[name][rows] = letters[words[name]]
+        def listed(rows: slice) -> Record:
+            return as_stored(listing.batch[listing.order[rows]], self._sets, listing.cycles[rows])
+
+        places, done = np.flatnonzero(listing.batch.accepted[listing.order]), 0
+        for block in blocks:
+            own, places = np.split(places, [len(block["value"])])
+            rows = listed(slice(done, own[-1] + 1))
+            for name in (*_UNSEEN, "fate"):
+                rows[name][own - done] = block[name]
+            done = own[-1] + 1
+            yield rows
+        for first in range(done, len(listing.order), _block_rows()):
+            yield listed(slice(first, first + _block_rows()))
 
 
-def _spelt(words: list[str]) -> np.ndarray:
-    """(words, letters) bytes of UTF-8, padded with zeros."""
-    return np.array([word.encode() for word in words]).view("S1").reshape(len(words), -1)
+def as_stored(batch: Batch, set_names: Sequence[str], cycles: int | np.ndarray = 0) -> Record:
+    """The file's columns, without any estimates. Texts are in UTF-8."""
+    table = batch.table
+    quantities, numbers = np.unique(table.quantity, return_inverse=True)
+    return (
+        vars(table)
+        | {name: np.full(len(batch), blank) for name, blank in _UNSEEN.items()}
+        | {
+            "time": (table.time - np.datetime64(0, "s")) / np.timedelta64(1, "s"),
+            "cycle": np.full(len(batch), cycles),
+            "quantity": _spelt(quantities.tolist())[numbers],
+            "set": _spelt(set_names)[batch.sets],
+            "fate": _spelt([fate.name.lower() for fate in Fate])[batch.fates],
+        }
+    )
 
 
-def _define(file: netCDF4.Dataset, spherical: bool, letters: Mapping[str, np.ndarray]) -> None:
+def cycled_rows(backlog: Backlog) -> Iterator[Record]:
+    """The rows that have reached a cycle so far, in blocks that are not empty. For rank 0."""
+    waiting, rows = [], 0
+    for records in (_published(backlog), backlog.rows):
+        for record in records:
+            waiting.append(record)
+            if (rows := rows + len(record["value"])) >= _block_rows():
+                yield _joined(waiting)
+                waiting, rows = [], 0
+    if rows:
+        yield _joined(waiting)
+
+
+def _published(backlog: Backlog) -> Iterator[Record]:
+    if not backlog.published:
+        return
+    with netcdf.reading(backlog.results / _NAME) as file:
+        for first in range(0, len(file.dimensions["obs"]), _block_rows()):
+            rows = slice(first, first + _block_rows())
+            block = {name: file[name][rows] for name in (*_NUMBERS, *_INTEGERS, *_TEXTS)}
+            for name in _TEXTS:
+                block[name] = block[name].view(f"S{block[name].shape[1]}")[:, 0]
+            cycled = np.isin(block["fate"], _spelt([fate.name.lower() for fate in IN_CYCLE]))
+            yield _part(block, cycled & (block["cycle"] <= backlog.published))
+
+
+def _block_rows() -> int:
+    return max(1, netcdf.BUFFER_BYTES // _ROW_BYTES)
+
+
+def _joined(records: list[Record]) -> Record:
+    return {name: np.concatenate([record[name] for record in records]) for name in records[0]}
+
+
+def _part(record: Record, rows: np.ndarray) -> Record:
+    return {name: column[rows] for name, column in record.items()}
+
+
+def _spelt(words: Sequence[str]) -> np.ndarray:
+    return np.array([word.encode() for word in words], dtype="S")
+
+
+def _append(file: netCDF4.Dataset, block: Record) -> None:
+    start = len(file.dimensions["obs"])
+    rows = slice(start, start + len(block["value"]))
+    for name in (*_NUMBERS, *_INTEGERS):
+        file[name][rows] = block[name]
+    for name in _TEXTS:
+        width = file[name].shape[1]
+        file[name][rows] = block[name].astype(f"S{width}").view("S1").reshape(-1, width)
+
+
+def _define(file: netCDF4.Dataset, spherical: bool, words: Mapping[str, Sequence[str]]) -> None:
     file.createDimension("obs", None)
     packing: dict[str, Any] = {"compression": "zlib", "complevel": 1}
-    for name, long_name in ({"time": "time"} | _NUMBERS).items():
+    for name, long_name in _NUMBERS.items():
         variable = file.createVariable(
             name, "f8", "obs", fill_value=np.nan, chunksizes=[_CHUNK_ROWS]
         )
@@ -132,12 +192,11 @@ def _define(file: netCDF4.Dataset, spherical: bool, letters: Mapping[str, np.nda
         variable = file.createVariable(name, "i8", "obs", chunksizes=[_CHUNK_ROWS], **packing)
         netcdf.describe(variable, long_name=long_name)
     for name, long_name in _TEXTS.items():
-        width = file.createDimension(f"{name}_letters", letters[name].shape[1])
+        width = file.createDimension(f"{name}_letters", _spelt(words[name]).itemsize)
         variable = file.createVariable(
             name, "S1", ("obs", width.name), chunksizes=[_CHUNK_ROWS, len(width)], **packing
         )
         netcdf.describe(variable, long_name=long_name, _Encoding="utf-8")
-        variable.set_auto_chartostring(False)
     netcdf.describe(
         file["time"],
         standard_name="time",

@@ -1,10 +1,11 @@
 """Errors and spreads, cycle by cycle and as means over the run."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.observations.sets import Batch, Fate
 from pdaf_py.parallel.sums import exact_sum
 from pdaf_py.state.domain import Domain
@@ -13,12 +14,15 @@ _FIELD_ESTIMATES = {"free": "free", "forecast": "forecast", "analysis": "mean"}
 _FIELD_SPREADS = {"forecast": "forecast_spread", "analysis": "spread"}
 _OBS_ESTIMATES = {"free": "free", "forecast": "forecast_mean", "analysis": "analysis_mean"}
 _OBS_SPREADS = {"forecast": "forecast_spread", "analysis": "analysis_spread"}
+_FATES = 32  # checkpoints count the rows by the number of their fate, with room for new ones
 
 _Key = tuple[str, str]  # the score and the stage, such as ("rmse", "forecast")
 
 
 class _Tally:
     """For one field or one set: the sums of each cycle's terms, and how many there were."""
+
+    KEPT: ClassVar[Declared] = Kept.SAME.of("keys", "rows")
 
     def __init__(self, single: bool) -> None:
         self._single = single
@@ -43,13 +47,20 @@ class _Tally:
 class Scores:
     """Every rank keeps the same numbers, to the bit. All methods but `series` are collective."""
 
+    KEPT: ClassVar[Declared] = (
+        Kept.PART.of("_fields", "_sets")
+        | Kept.SAME.of("_levels")
+        | Kept.SUMMED.of("_fates", "clipped")
+    )
+
     def __init__(self, domain: Domain, set_names: Sequence[str], single: bool) -> None:
         """`single` is for a filter with one state, which may not know its spread."""
         self._domain = domain
         self._fields = {name: _Tally(single) for name in domain.packing.fields}
         self._levels: dict[str, list[np.ndarray]] = {}
         self._sets = {name: _Tally(single) for name in set_names}
-        self._fates = np.zeros((len(set_names), len(Fate)), dtype=np.int64)
+        self._fates = np.zeros((len(set_names), _FATES), dtype=np.int64)
+        self.clipped = np.zeros(len(self._fields), dtype=np.int64)  # on this rank, by field
 
     def add(
         self, fields: Mapping[str, np.ndarray], batch: Batch, seen: Mapping[str, np.ndarray]
@@ -79,7 +90,8 @@ class Scores:
         self.count(batch)
 
     def count(self, batch: Batch) -> None:
-        cells = np.bincount(batch.sets * len(Fate) + batch.fates, minlength=self._fates.size)
+        """Not collective."""
+        cells = np.bincount(batch.sets * _FATES + batch.fates, minlength=self._fates.size)
         self._fates += cells.reshape(self._fates.shape)
 
     def _tally(self, tally: _Tally, terms: Mapping[_Key, np.ndarray], where: np.ndarray) -> None:
@@ -119,7 +131,8 @@ class Scores:
             }
             for (score, stage), value in tally.pooled(burn_in).items():
                 entry.setdefault(score, {})[stage] = _number(value)
-        return summary
+        clipped = self._domain.comm.reduce(self.clipped).tolist()
+        return summary | {"clipped": dict(zip(self._fields, clipped, strict=True))}
 
 
 def _number(value: Any) -> float | None:

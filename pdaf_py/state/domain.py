@@ -29,6 +29,12 @@ class Domain:
                 )
 
     @cached_property
+    def columns(self) -> np.ndarray:
+        """The flat index in the grid of each of this rank's columns."""
+        along = [np.arange(side.start, side.stop) for side in self.box]
+        return np.ravel_multi_index(np.ix_(*along), self.grid.shape).ravel()
+
+    @cached_property
     def staggers(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each place within a cell that has fields: their values, and the coordinates."""
         found: dict[tuple[float, ...], tuple[list[int], np.ndarray]] = {}

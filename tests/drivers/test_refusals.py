@@ -88,7 +88,8 @@ def test_results_are_replaced_only_if_asked_and_other_files_stay(pdaf):
     pdaf("run", "lorenz63", "--out", "out", "--overwrite", set=["cycles=3"])
     assert results.summary("out")["cycles"] == 3
     assert {path.name for path in Path("out").iterdir()} == {
-        "analysis.nc", "observations.nc", "settings.toml", "summary.json", "notes.txt",
+        "analysis.nc", "observations.nc", "settings.toml", "summary.json", "checkpoint",
+        "notes.txt",
     }  # fmt: skip
 
 

@@ -23,7 +23,9 @@ gradients = st.lists(st.tuples(*[st.floats(-1e12, 1e12)] * 3).map(np.array), max
 
 
 def tuner(**keys):
-    return Tuner(PARAMETERS, Learning(tune=["gain", "radius"], **keys))
+    tuning = Tuner(Learning(**{"tune": ["gain", "radius"]} | keys))
+    tuning.begin(PARAMETERS)
+    return tuning
 
 
 def position(values):
@@ -103,7 +105,7 @@ def test_each_number_has_a_name_that_counts_from_one():
 
 @pytest.mark.parametrize(("probe", "end"), [(1, 300), (5, 1000)])
 def test_wide_trials_lead_off_a_plateau(probe, end):
-    tuning = Tuner(PARAMETERS, Learning(tune=["radius"], tune_probe=probe))
+    tuning = tuner(tune=["radius"], tune_probe=probe)
     for draw in range(60):
         radii = np.array([values["radius"] for values in tuning.trials(Stream(("tuner", draw)))])
         tuning.descend(tuning.gradient(np.minimum(np.log(radii / 1000) ** 2, 1)))

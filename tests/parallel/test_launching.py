@@ -66,6 +66,13 @@ def test_a_failing_rank_ends_the_job_and_is_named(tmp_path, toy_model, fault, gr
     assert not (tmp_path / "out/summary.json").exists()
 
 
+def test_an_exception_on_one_tile_ends_the_job_even_if_members_may_fail(tmp_path, toy_model):
+    changes = ["--set=model.fault=raise", "--set=ensemble.replace_share=1", "--member-groups=1"]
+    done = mpirun(2, *COMMAND, "run", toy_model, *changes, "--out", tmp_path / "out")
+    assert done.returncode == 1 and "rank 1 of 2 failed" in errors(done)[0]
+    assert "member 0, in cycle 3. A run that is split into tiles" in done.stderr
+
+
 def test_a_killed_rank_ends_the_job_and_the_folder_can_be_used_again(pdaf, toy_model):
     arguments = ["run", toy_model, "--out", "out", "--member-groups", 1]
     assert mpirun(2, *COMMAND, *arguments, "--set", "model.fault=kill").returncode == 128 + 9

@@ -13,6 +13,8 @@ from pdaf_drivers.record import add_report, record
 from pdaf_drivers.schema import FORMAT, choice
 from pdaf_drivers.settings import find_files
 from pdaf_py.cycling.assimilation import Assimilation
+from pdaf_py.cycling.checkpoint.keeper import Keeper
+from pdaf_py.cycling.checkpoint.manifest import discard
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.loop import Experiment, run_cycles
 from pdaf_py.cycling.schedule import Schedule
@@ -26,7 +28,7 @@ from pdaf_py.observations.sets import ObservationSet
 from pdaf_py.observations.sources import FromFiles
 from pdaf_py.observations.table import TIME
 from pdaf_py.output.analysis_file import Selection
-from pdaf_py.output.folder import staging
+from pdaf_py.output.folder import claiming, staging
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
@@ -68,7 +70,7 @@ def analyse(
             )
 
     inputs = [*files, *(path for source in sets for path in source.files)]
-    with staging(out, inputs, overwrite, world) as folder:
+    with claiming(out, world), staging(out, inputs, overwrite, world) as folder:
         domain, batch, cycles = Domain(stored.grid, [stored.field], world), None, None
         with phase("io"), world.together():
             if world.rank == 0:
@@ -88,7 +90,9 @@ def analyse(
             output=Selection.of(None, [stored.field.name], without={"free", "truth"}),
         )
         assimilation = Assimilation(EnsembleAnalyser(chosen, domain), ensemble, domain)
-        summary = run_cycles(experiment, ensemble, assimilation, folder, lambda cycle: None)
+        summary = run_cycles(
+            experiment, ensemble, assimilation, folder, Keeper(folder), lambda cycle: None
+        )
         with phase("io"):
             if clipped := _write_members(stored, folder / "members", ensemble.members, domain):
                 summary["clipped"][stored.field.name] += clipped
@@ -112,6 +116,7 @@ def analyse(
             },
         }
         record(folder, as_run, summary, world)
+        world.from_root(lambda: discard(out))
     display.say(f"{variable}: {filter_table['method']} with {stored.members} members.")
     display.scores(summary)
     display.say(f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}")

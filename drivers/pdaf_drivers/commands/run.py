@@ -1,19 +1,25 @@
 """`pdaf-py run` and `pdaf-py check`."""
 
+import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pdaf_drivers.assembly import Plan, assemble
+from pdaf_drivers.continuation import Past, as_json
 from pdaf_drivers.display import Display
 from pdaf_drivers.execution import execute
 from pdaf_drivers.record import add_report, record
-from pdaf_drivers.settings import load
+from pdaf_drivers.schema import duration
+from pdaf_drivers.settings import Loaded, load
+from pdaf_py.cycling.checkpoint.keeper import Checkpoints
+from pdaf_py.cycling.checkpoint.manifest import Manifest, read_manifest
+from pdaf_py.cycling.checkpoint.pace import Pace, Stopped
 from pdaf_py.cycling.schedule import iso
 from pdaf_py.observations.sets import Fate
-from pdaf_py.observations.sources import FromFiles
-from pdaf_py.output.folder import staging
+from pdaf_py.output.folder import claiming, staging
 from pdaf_py.parallel.comm import Comm
 
 
@@ -29,20 +35,50 @@ def run(
     wall_time: str | None = None,
 ) -> None:
     display = Display(world.rank == 0)
-    loaded = world.from_root(lambda: load(experiment, changes, data))
-    out = out or Path("results", Path(experiment).stem)
-    with staging(out, loaded.inputs, overwrite, world) as folder:
-        plan = assemble(loaded, member_groups, world)
-        _introduce(plan, display)
-        summary = execute(plan, folder, display)
-        record(folder, plan.as_run, summary, world)
-    display.scores(summary)
-    display.say(
-        f"Scores are over cycles {summary['burn_in'] + 1} to {summary['cycles']}. "
-        f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}"
+    budget = (
+        None if wall_time is None else world.from_root(lambda: duration(wall_time, "--wall-time"))
     )
-    if loaded.settings.output.report:
-        add_report(out, display, world)
+    loaded = world.from_root(lambda: load(experiment, changes, data))
+    out, wishes = out or Path("results", Path(experiment).stem), loaded.settings.checkpoint
+    pace = Pace(wishes.every, wishes.interval, budget, world)
+    try:
+        with claiming(out, world):
+            latest = world.from_root(lambda: read_manifest(out)) if resume else None
+            with pace.listening():
+                summary = _attempt(world, loaded, out, latest, member_groups, overwrite, pace)
+                display.scores(summary)
+                display.say(
+                    f"Scores are over cycles {summary['burn_in'] + 1} to {summary['cycles']}. "
+                    f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}"
+                )
+                if loaded.settings.output.report:
+                    add_report(out, display, world)
+    except Stopped as stop:
+        display.say(f"{stop} To go on, run the same command with --resume.")
+        world.allgather(None)  # the first rank to exit with this status ends the others
+        sys.exit(stop.status)
+
+
+def _attempt(
+    world: Comm,
+    loaded: Loaded,
+    out: Path,
+    latest: Manifest | None,
+    member_groups: int | None,
+    overwrite: bool,
+    pace: Pace,
+) -> dict[str, Any]:
+    """Run from the `latest` checkpoint, or the start, and publish. Returns the summary."""
+    display, keeper = Display(world.rank == 0), Checkpoints(out, latest, pace, world)
+    with keeper.guarding(), staging(out, loaded.inputs, overwrite or bool(latest), world) as folder:
+        plan = assemble(loaded, member_groups, world, Past(latest, out) if latest else None)
+        keeper.describe(as_json(plan.as_run), plan.experiment.domain, plan.experiment.schedule)
+        _introduce(plan, display)
+        if latest is not None:
+            display.say(f"Going on from the checkpoint {latest.place}.")
+        summary = execute(plan, folder, keeper, display)
+        record(folder, plan.as_run, summary, world)
+    return summary
 
 
 def check(
@@ -70,8 +106,8 @@ def check(
         )
     for number, observations in enumerate(source.sets):
         what = "made from the truth"
-        if isinstance(source, FromFiles) and source.batch is not None:
-            fates = source.batch.fates[source.batch.sets == number]
+        if source.listing is not None:
+            fates = source.listing.batch.fates[source.listing.batch.sets == number]
             counts = zip(*np.unique(fates, return_counts=True), strict=True)
             fates_told = [f"{count:,} {Fate(fate).name.lower()}" for fate, count in counts]
             what = ", ".join([f"{len(fates):,} read", *fates_told])

@@ -17,8 +17,9 @@ from pdaf_drivers.settings import load
 from pdaf_drivers.studies import STUDIES
 from pdaf_drivers.studies.claims import Case, Name, Result
 from pdaf_py import __version__
+from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.errors import InputError, suggest
-from pdaf_py.output.folder import drop_report, write_json, writing_to
+from pdaf_py.output.folder import claiming, drop_report, write_json, writing_to
 from pdaf_py.output.netcdf import FORMAT
 from pdaf_py.parallel.comm import Comm
 
@@ -30,14 +31,15 @@ def study(
     with world.together():
         if name not in STUDIES:
             raise InputError(f"the study {name!r} is unknown. {suggest(name, STUDIES)}")
-    world.from_root(lambda: _prepare(out, identity, overwrite))
-    claims = STUDIES[name](quick, _Runner(name, world, out / "cases", data, overwrite))
 
     def conclude() -> None:
         drop_report(out)
         write_json(out / "study.json", [claim.stored() | identity for claim in claims])
 
-    world.from_root(conclude)
+    with claiming(out, world):
+        world.from_root(lambda: _prepare(out, identity, overwrite))
+        claims = STUDIES[name](quick, _Runner(name, world, out / "cases", data, overwrite))
+        world.from_root(conclude)
     rows = [
         [c.claim, _told(c.published, "g"), _told(c.measured, "#.3g"), "yes" if c.holds else "no"]
         for c in claims
@@ -83,7 +85,7 @@ class _Runner:
         plan = assemble(loaded, None, comm)
         folder = comm.from_root(lambda: Path(tempfile.mkdtemp(prefix="pdaf-py-case-")))
         try:
-            summary = execute(plan, folder, Display(speaks=False))
+            summary = execute(plan, folder, Keeper(folder), Display(speaks=False))
             if comm.rank == 0:
                 summary |= {"measured": case.measure(folder)} if case.measure else {}
                 entry = {"experiment": case.experiment, "changes": case.changes, "summary": summary}

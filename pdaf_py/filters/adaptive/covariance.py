@@ -1,6 +1,6 @@
 """The covariance of the forecast error, (1 - a) Ω + a M: Hoang and Baraille (2012), equation 16."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pdaf_py.filters.adaptive.profiles import ESTIMATED, profile_modes
 from pdaf_py.filters.base import Sight
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.sampling import Sampler
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.comm import shared
 from pdaf_py.parallel.sums import exact_sum
 
@@ -28,6 +29,12 @@ class Covariance:
     vectors  (samples, columns, values): P of M, which is the sum of their outer products.
     """
 
+    KEPT: ClassVar[Declared] = (
+        Kept.SAME.of("modes", "ties", "_column")
+        | Kept.GRIDDED.of("vectors")
+        | Kept.PART.of("sampler")
+    )
+
     def __init__(self, method: "Adaptive", context: Context) -> None:
         self._method, self._context, domain = method, context, context.domain
         packing = domain.packing
@@ -38,8 +45,11 @@ class Covariance:
         self.modes, self.ties = np.zeros((0, packing.values)), np.zeros((0, 0))
         self.vectors = domain.states(0)
         self._column = np.zeros((packing.values, packing.values))
-
         self.sampler = Sampler(method.sample_count(), context) if method.sample_count() else None
+        if context.fresh:
+            self._estimate(method, context)
+
+    def _estimate(self, method: "Adaptive", context: Context) -> None:
         if self.sampler is not None:
             for number, _ in enumerate(self.sampler.offline(), 1):
                 if method.length is not None and method.profile == "sampled":

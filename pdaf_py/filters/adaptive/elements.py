@@ -4,6 +4,8 @@ No structure keeps such a filter stable, so it is for small systems that are obs
 every cycle.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from pdaf_py.errors import InputError
@@ -11,6 +13,7 @@ from pdaf_py.filters.adaptive.gain import ReducedGain
 from pdaf_py.filters.base import Analyser, Sight
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Parameter, Values
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.comm import shared
 from pdaf_py.state.whole import flatten, gather, own_share
 
@@ -20,6 +23,8 @@ _REACH = 4.0  # twice the stable range of one observation, for the sizes may be 
 
 class FreeGain(Analyser):
     """K is (stepped values, observations), and starts as the structured gain."""
+
+    KEPT: ClassVar[Declared] = Kept.SAME.of("parameters", "_network") | Kept.PART.of("_first")
 
     def __init__(self, first: ReducedGain, context: Context) -> None:
         self._first, self._domain = first, context.domain

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pdaf_py.filters.adaptive.stability import MARGIN, StableGains, best_first_g
 from pdaf_py.filters.base import Analyser, See, Sight
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Parameter, Values
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.solvers.innovation import Innovations, Solver, Term, spread
 
 if TYPE_CHECKING:
@@ -29,6 +30,12 @@ class _Reduced(NamedTuple):
 class ReducedGain(Analyser):
     """Θ has an element for each mode of Ω, and then one for each sample in M."""
 
+    KEPT: ClassVar[Declared] = (
+        Kept.SAME.of("parameters", "_first_gain_is_due")
+        | Kept.GRIDDED.of("perturbations")
+        | Kept.PART.of("_covariance", "_stable")
+    )
+
     def __init__(self, method: "Adaptive", context: Context) -> None:
         self._method, self._context, self._domain = method, context, context.domain
         self._covariance = covariance = Covariance(method, context)
@@ -40,7 +47,7 @@ class ReducedGain(Analyser):
             self.parameters["length"] = Parameter.scale(method.length)
         if method.share:
             self.parameters["weights"] = Parameter.scale(np.ones(len(covariance.vectors)))
-        if method.online_runs() and covariance.sampler is not None:
+        if context.fresh and method.online_runs() and covariance.sampler is not None:
             self.perturbations = covariance.sampler.basis
         self._stable: StableGains | None = None
         if method.share == 1 and method.sampling == "offline" and covariance.sampler is not None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Parameter
 from pdaf_py.filters.learning.sampling import Sampler
+from pdaf_py.kept import Declared, Kept
 
 MARGIN = 0.05
 """Each θ stays this far inside (0, 2), the range that is stable for a neutral direction."""
@@ -19,10 +21,13 @@ _CONSTANT = 1e-6  # by which two forecasts of one perturbation may differ in a l
 class StableGains:
     """The bounds on Θ, for a gain that lies wholly within some offline samples. Collective."""
 
+    KEPT: ClassVar[Declared] = Kept.SAME.of("_growth", "_incomplete")
+
     def __init__(self, sampler: Sampler, context: Context) -> None:
-        self._growth = lasting_growth(sampler, context)
         self._tuned = "gain" in context.learning.tune
-        self._incomplete = len(self._growth) < sampler.room
+        if context.fresh:
+            self._growth = lasting_growth(sampler, context)
+            self._incomplete = len(self._growth) < sampler.room
 
     def confine(
         self, gain: Parameter, loop: Callable[[], np.ndarray]

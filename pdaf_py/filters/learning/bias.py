@@ -1,11 +1,14 @@
 """Estimating a model's bias along with its state."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from pdaf_py.analysis.columns import combine
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.learning.sampling import Sampler
+from pdaf_py.kept import Declared, Kept
 
 
 class Bias:
@@ -16,9 +19,11 @@ class Bias:
     error is forgotten, and the first guess d = 0 has the weight 3.
     """
 
+    KEPT: ClassVar[Declared] = Kept.PART.of("_sampler") | Kept.SAME.of("_amounts", "_cycles")
+
     def __init__(self, context: Context) -> None:
         self._sampler = Sampler(context.learning.bias, context)
-        for _ in self._sampler.offline():
+        for _ in self._sampler.offline() if context.fresh else ():
             pass
         self._amounts, self._cycles = np.zeros(context.learning.bias), 0
 

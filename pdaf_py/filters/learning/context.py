@@ -30,10 +30,15 @@ class Dynamics(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Context:
+    """Unless it is `fresh`, a checkpoint is about to give all that is kept, so nothing need be
+    estimated. There are then no `draws`, and `state` only shows the land.
+    """
+
     domain: Domain
     dynamics: Dynamics
     learning: Learning
     state: np.ndarray  # (columns, values): the filter's first estimate
     draws: np.ndarray  # (runs, columns, values): first states, as members would be drawn
+    fresh: bool
     stream: Stream
     progress: Callable[[str, int], AbstractContextManager[Callable[[int], None]]]

@@ -1,10 +1,13 @@
 """Corrections to a forecast that follow from the corrections to earlier ones."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from pdaf_py.filters.base import Problem
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Values
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.sums import exact_sum
 
 _STEADIEST = 0.95  # a Markov coefficient of 1 would add up its corrections for ever
@@ -17,6 +20,10 @@ class Markov:
     gains phi c, the filter analyses what is left, and then c = phi c + increment. The coefficient
     is the least-squares one, with cycle k weighed by k².
     """
+
+    KEPT: ClassVar[Declared] = Kept.GRIDDED.of("last") | Kept.SAME.of(
+        "_coefficient", "_sums", "_cycles"
+    )
 
     def __init__(self, context: Context) -> None:
         self.last = np.zeros(context.state.shape)

@@ -5,6 +5,7 @@ Schur vectors of the model's tangent. Here a column is a row of a (samples, colu
 """
 
 from collections.abc import Iterator, Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pdaf_py.analysis.columns import column_products, combine
 from pdaf_py.analysis.moments import moments
 from pdaf_py.errors import InputError
 from pdaf_py.filters.learning.context import Context
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.comm import shared
 from pdaf_py.parallel.sums import exact_sum
 
@@ -27,11 +29,19 @@ class Sampler:
     growth   by how much each direction grows in a forecast: the modulus of its eigenvalue.
     """
 
+    KEPT: ClassVar[Declared] = Kept.GRIDDED.of("basis", "samples") | Kept.SAME.of(
+        "sizes", "room", "triangle", "_weights", "_logarithms", "_rounds"
+    )
+
     def __init__(self, count: int, context: Context) -> None:
         self._context, self._domain = context, context.domain
         self._stream = context.stream.child("sampling")
         self._sea = np.isfinite(context.state)
         self._cells = self._domain.comm.reduce(self._sea.sum(axis=0))
+        if context.fresh:
+            self._begin(count, context)
+
+    def _begin(self, count: int, context: Context) -> None:
         self.sizes = self._sizes()
         moving = self.sizes > 0
         self._weights = np.divide(1, self.sizes**2, out=np.zeros(len(moving)), where=moving)

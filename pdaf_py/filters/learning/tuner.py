@@ -4,11 +4,13 @@ Every rank does the same arithmetic on the same few numbers.
 """
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
 from pdaf_py.filters.learning.parameters import Parameter, Values
 from pdaf_py.filters.learning.settings import Learning
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.streams import Stream
 
 _PATIENCE = 4.0  # reversals of a gradient, after which its steps have shrunk by 2 ** _DECAY
@@ -24,16 +26,24 @@ class Tuner:
     its pace, and one that is near its optimum settles.
     """
 
-    def __init__(self, parameters: Mapping[str, Parameter], learning: Learning) -> None:
-        self._parameters, self._learning = parameters, learning
+    KEPT: ClassVar[Declared] = Kept.SAME.of(
+        "begun", "steps", "_parameters", "_logarithmic", "_origin", "_probe", "_step", "_bounds",
+        "_position", "_average", "_mean_square", "_last", "_reversals", "_offsets", "_rows",
+        "_flips",
+    )  # fmt: skip
+
+    def __init__(self, learning: Learning) -> None:
+        self._learning, self.begun, self.steps = learning, False, 0
+
+    def begin(self, parameters: Mapping[str, Parameter]) -> None:
+        """Stand at their start."""
+        self._parameters, self.begun, learning = parameters, True, self._learning
         self._logarithmic, self._origin = self._joined("logarithmic") > 0, self._joined("origin")
         self._probe, self._step = learning.tune_probe * self._joined("probe"), self._joined("step")
         self._position = self._warped(self._joined("start"))
         self._average = self._position.copy()
         self._mean_square, self._last, self._reversals = np.zeros((3, len(self._position)))
-        self.steps = 0
         self._offsets = np.zeros((0, len(self._position)))
-        self._drawn_from: Stream | None = None
         self._rows: list[int] = []
         self.confine(parameters)
 
@@ -48,16 +58,15 @@ class Tuner:
         """Those to analyse with."""
         return self._split(self._average if self._learning.polyak else self._position)
 
-    def trials(self, stream: Stream) -> list[Values]:
+    def trials(self, stream: Stream | None = None) -> list[Values]:
         """Pairs of values to either side of the present ones, for `gradient`.
 
-        The same stream again gives the same directions.
+        Without a stream they lie in the same directions as the last.
         """
-        if self._learning.gradient == "spsa":
-            if stream is not self._drawn_from:
-                self._drawn_from, self._offsets = stream, self._signs(stream)[None] * self._probe
-        else:
+        if self._learning.gradient != "spsa":
             self._offsets = np.diag(self._probe)
+        elif stream is not None:
+            self._offsets = self._signs(stream)[None] * self._probe
         return [
             self._split(self._position + side * offset)
             for offset in self._offsets

@@ -1,7 +1,7 @@
 """The Kalman filter, in square-root form: the reference for small linear models."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pdaf_py.filters.base import Analyser, See, Sight, StateFilter
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.learning.settings import Learning, stepped_values
+from pdaf_py.kept import Declared, Kept
 from pdaf_py.matrices import covariance_root
 from pdaf_py.model import Model
 from pdaf_py.parallel.sums import fold_rows
@@ -55,12 +56,15 @@ class Kalman(StateFilter):
 class _KalmanAnalyser(Analyser):
     """The covariance is the sum of the outer products of the (k, columns, values) `_root`."""
 
+    KEPT: ClassVar[Declared] = Kept.GRIDDED.of("_root")
+
     def __init__(self, method: Kalman, context: Context) -> None:
         self._domain, self._dynamics = context.domain, context.dynamics
         self._names = list(self._domain.packing.fields)
         self._stepped = [f.name for f in context.dynamics.model.fields if not f.diagnosed]
         first, self._noise = method.roots(stepped_values(context.dynamics.model))
-        self._set(context.dynamics.diagnosis(context.state) @ first)
+        if context.fresh:
+            self._set(context.dynamics.diagnosis(context.state) @ first)
 
     def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
         self.sight = sight

@@ -31,6 +31,7 @@ REASONS = {
         "on or beside land",
         "A row needs sea in all the cells around it. Check the mask, or use a finer grid.",
     ),
+    "late": ("came after their cycle", "Resume only once a cycle's files are all there."),
 }
 _OPTIONS = {
     "observations.{}.error_std": "--error-std",

@@ -34,6 +34,13 @@ class SetSummary(_Stored):
     spread: Stages = {}
 
 
+class Replaced(_Stored):
+    cycle: int
+    member: int
+    cause: str
+    survivors: list[int] = Field(alias="from")
+
+
 class Summary(_Stored):
     name: str
     version: str
@@ -47,6 +54,7 @@ class Summary(_Stored):
     spread: dict[str, Stages]
     observations: dict[str, SetSummary]
     tuned: dict[str, float] = {}
+    replaced_members: list[Replaced] = []
     warnings: list[str] = []
 
 

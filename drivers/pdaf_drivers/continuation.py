@@ -1,0 +1,156 @@
+"""Whether a run may go on from a checkpoint: the same science, and the same past."""
+
+import json
+import re
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdaf_drivers.schema import Settings
+from pdaf_py.cycling.checkpoint.keeper import field_sizes
+from pdaf_py.cycling.checkpoint.manifest import Manifest, digest
+from pdaf_py.cycling.schedule import Schedule, iso
+from pdaf_py.errors import InputError
+from pdaf_py.observations.sets import Batch, Fate
+from pdaf_py.output.journal import Record
+from pdaf_py.output.observation_file import as_stored, cycled_rows
+from pdaf_py.state.domain import Domain
+
+# These leave the past cycles as they were. The files and the start are judged by what they give.
+_FREE = re.compile(
+    r"format|name|description|cycles|start|burn_in|checkpoint\..*|output\.report"
+    r"|ensemble\.replace_share|observations\.[^.]*\.(files|source)"
+)
+_AFRESH = "start again with another --out"
+_MEASURED = ("time", "lon", "lat", "vertical", "value", "error_std")
+
+
+def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(settings, default=str)))
+
+
+@dataclass(frozen=True)
+class Past:
+    """The checkpoint in the results folder `out`. Its checks raise an InputError."""
+
+    manifest: Manifest
+    out: Path
+
+    @property
+    def start(self) -> np.datetime64:
+        return np.datetime64(self.manifest.start.removesuffix("Z"), "us")
+
+    def check_settings(self, settings: Settings, as_run: Mapping[str, Any], domain: Domain) -> None:
+        """A key that the checkpoint lacks counts only if it was typed: it may be a new default."""
+        before, now = (dict(_leaves(table)) for table in (self.manifest.settings, as_json(as_run)))
+        typed = [f"{key}." for key, _ in _leaves(settings.model_dump(exclude_unset=True))]
+        changes = {
+            key: (before.get(key), now.get(key))
+            for key in before | now
+            if before.get(key) != now.get(key)
+            and (key in before or f"{key}.".startswith(tuple(typed)))
+            and not _FREE.fullmatch(key)
+        }
+        old_sets, new_sets = (_sets(t["observations"]) for t in (self.manifest.settings, as_run))
+        if old_sets != new_sets:
+            changes["the order and kind of the sets"] = old_sets, new_sets
+        old_state = self.manifest.shape, self.manifest.fields
+        if not changes and old_state != (state := (list(domain.grid.shape), field_sizes(domain))):
+            changes["the model's grid and fields"] = old_state, state
+        if changes:
+            lines = [
+                f"\n  {k}: was {_told(old)}, is {_told(new)}" for k, (old, new) in changes.items()
+            ]
+            raise InputError(
+                f"the checkpoint in {self.out} was made with other settings:{''.join(lines)}\n"
+                f"Set them back, or {_AFRESH}."
+            )
+
+    def mark_late(self, batch: Batch, set_names: Sequence[str]) -> list[str]:
+        """Reject the new rows of past cycles. The others must be as they were. Returns notices."""
+        if not self.manifest.cycle:
+            return []
+        end, times = np.datetime64(self.manifest.time.removesuffix("Z")), batch.table.time
+        rows = np.flatnonzero(batch.accepted & (times >= self.start) & (times <= end))
+        before, cycles = self._used_rows()
+        now = _keys(as_stored(batch[rows], set_names))
+        known = np.isin(now, before)
+        if not _same_in_each_cycle(now[known], before, cycles):
+            gone = np.count_nonzero(~np.isin(before, now))
+            how = f"{gone:,} of them are missing or changed" if gone else "their order has changed"
+            raise InputError(
+                f"the checkpoint in {self.out} has used {len(before):,} observations up to "
+                f"{self.manifest.time}, and in these files {how}. Give the earlier files as they "
+                f"were, along with any new ones, or {_AFRESH}."
+            )
+        batch.fates[rows[~known]] = Fate.LATE
+        late = np.count_nonzero(~known)
+        return [f"{late:,} rows are left out: their cycles were over when they came."] * bool(late)
+
+    def _used_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The key and the cycle of each."""
+        keys, cycles = [np.zeros(0, np.uint64)], [np.zeros(0, int)]
+        for block in cycled_rows(self.manifest.backlog(self.out)):
+            keys.append(_keys(block))
+            cycles.append(block["cycle"])
+        return np.concatenate(keys), np.concatenate(cycles)
+
+    def check_schedule(self, schedule: Schedule) -> None:
+        manifest = self.manifest
+        if schedule.start != self.start:
+            raise InputError(
+                f"the checkpoint in {self.out} starts at {manifest.start}, but start is "
+                f"{iso(schedule.start)}. Set it back, or {_AFRESH}."
+            )
+        if len(schedule.times) < manifest.cycle:
+            raise InputError(
+                f"the checkpoint in {self.out} is at cycle {manifest.cycle}, but this run has only "
+                f"{len(schedule.times)}. Raise `cycles`, or {_AFRESH}."
+            )
+        if digest(schedule.times[: manifest.cycle]) != manifest.times:
+            raise InputError(
+                f"these files give the first {manifest.cycle} analyses other times than the "
+                f"checkpoint in {self.out} has. Give the earlier files, or {_AFRESH}."
+            )
+
+
+def _leaves(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _sets(tables: Mapping[str, Any]) -> list[str]:
+    return [name + " from files" * ("files" in table) for name, table in tables.items()]
+
+
+def _told(value: Any) -> str:
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+
+
+def _same_in_each_cycle(keys: np.ndarray, before: np.ndarray, cycles: np.ndarray) -> bool:
+    """Whether `keys` are those of `before`, which lie by `cycles`, and in its order within each."""
+    if len(keys) != len(before):
+        return False
+    own = np.empty_like(cycles)
+    own[keys.argsort()] = cycles[before.argsort()]
+    return np.array_equal(keys[own.argsort(kind="stable")], before)
+
+
+def _keys(rows: Record) -> np.ndarray:
+    """A hash of what each row measured."""
+    columns = [np.nan_to_num(rows[name], nan=np.inf).view(np.uint64) for name in _MEASURED]
+    for name in ("set", "quantity"):
+        words, numbers = np.unique(rows[name], return_inverse=True)
+        columns.append(np.array([zlib.crc32(word) for word in words.tolist()], np.uint64)[numbers])
+    keys = np.zeros(len(rows["value"]), np.uint64)
+    for column in columns:
+        keys = (keys ^ column) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(32)
+    return keys
