@@ -31,7 +31,9 @@ class Operator:
         local = columns * packing.values + needed % packing.values
         self._places = places.reshape(cells.shape)
         self._fetched = len(needed)
-        self._from = {int(rank): np.flatnonzero(owners == rank) for rank in np.unique(owners)}
+        order = np.argsort(owners, kind="stable")
+        ranks, firsts = np.unique(owners[order], return_index=True)
+        self._from = dict(zip(ranks.tolist(), np.split(order, firsts)[1:], strict=True))
         self._asked = comm.deliver({rank: local[part] for rank, part in self._from.items()})
         self._runs_at_once = max(1, FETCH_BYTES // (8 * int(comm.reduce(cells.size + 1, "MAX"))))
 

@@ -19,10 +19,10 @@ def among_members(
     Each member gets a random error like the row's, so that an honest ensemble has flat ranks.
     """
     members, table = len(predicted), batch.table
-    counts = comm.allgather(len(batch))
-    errors = stream.generator().standard_normal(min(sum(counts), _ROWS) + members)
+    earlier, total = comm.before(len(batch)), int(comm.reduce(len(batch)))
+    errors = stream.generator().standard_normal(min(total, _ROWS) + members)
     sizes = np.nan_to_num(table.error_std) * np.array([s.noise for s in sets])[batch.sets]
-    starts = (sum(counts[: comm.rank]) + np.arange(len(batch))) % _ROWS
+    starts = (earlier + np.arange(len(batch))) % _ROWS
     ranks = np.empty(len(batch), dtype=np.int64)
     for first in range(0, len(batch), 4 * _ROWS):
         rows = slice(first, first + 4 * _ROWS)

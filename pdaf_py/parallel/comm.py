@@ -73,6 +73,23 @@ class Comm:
         with self.ledger.phase("communication"):
             return self.mpi.allgather(item)
 
+    def stack(self, values: np.ndarray) -> np.ndarray:
+        """Every rank's small array of one shape, as (ranks, ...). Far leaner than `allgather`."""
+        if self.size == 1:
+            return values[None]
+        stacked = np.empty((self.size, *values.shape), values.dtype)
+        with self.ledger.phase("communication"):
+            self.mpi.Allgather(np.ascontiguousarray(values), stacked)
+        return stacked
+
+    def before(self, count: int) -> int:
+        """The sum of the counts of the lower ranks."""
+        total = np.zeros(1, dtype=np.int64)
+        if self.size > 1:
+            with self.ledger.phase("communication"):
+                self.mpi.Exscan(np.array([count], dtype=np.int64), total)
+        return int(total[0]) if self.rank else 0
+
     def broadcast(self, item: Any, root: int = 0) -> Any:
         """The root's small object."""
         if self.size == 1:

@@ -19,8 +19,14 @@ ROUND_BYTES = 2**23
 """A rank takes about this much of the ensemble at a time for its forecast, or else one tile."""
 
 
-def choose_groups(asked: int | None, ranks: int, runs: int, tiled: bool, least: int = 1) -> int:
-    """The number of member groups: the one asked for, or the fastest from `least` up."""
+def choose_groups(
+    asked: int | None, ranks: int, runs: int, tiled: bool, least: int = 1, run_bytes: int = 0
+) -> int:
+    """The number of member groups: the one asked for, or the fastest from `least` up.
+
+    Given the `run_bytes` of one state, it keeps a large tile to a quarter of a rank's share of the
+    runs. A forecast holds about three copies of its tile, which would else set the peak of memory.
+    """
     if asked is not None:
         if not 1 <= asked <= ranks:
             raise InputError(
@@ -32,7 +38,8 @@ def choose_groups(asked: int | None, ranks: int, runs: int, tiled: bool, least: 
     if not tiled:
         return most
     # Members cost nothing to spread; tiles pay for their halos, so they gain less than in step.
-    counts = range(most, min(least, most) - 1, -1)
+    fewest, largest = min(least, most), max(ROUND_BYTES, runs * run_bytes / ranks / 4)
+    counts = [g for g in range(most, fewest, -1) if run_bytes / (ranks // g) <= largest] + [fewest]
     return min(counts, key=lambda g: math.ceil(runs / g) / (ranks // g) ** 0.8)
 
 

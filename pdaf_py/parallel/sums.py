@@ -44,7 +44,7 @@ def fold_rows(
     each, and `merge` to neighbours in a binary tree over the block numbers. A node is computed by
     the rank that holds its first row. There must be at least one row. All ranks get the root.
     """
-    edges = np.cumsum([0, *comm.allgather(len(rows))])
+    edges = np.append(0, comm.stack(np.array([len(rows)])).cumsum())
     start, stop, blocks = edges[comm.rank], edges[comm.rank + 1], -(-edges[-1] // _BLOCK_ROWS)
     first, end = -(-int(start) // _BLOCK_ROWS), -(-int(stop) // _BLOCK_ROWS)
 

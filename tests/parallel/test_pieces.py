@@ -66,3 +66,12 @@ def test_streams_and_blocks_are_independent_standard_normals():
     fields = [Stream(path).at_cells([np.arange(64), np.arange(128)]) for path in paths]
     halves = np.reshape(fields, (10, -1))
     assert np.abs(np.cov(halves) - np.eye(10)).max() < 0.08
+
+
+def test_large_members_are_cut_into_tiles_before_each_rank_has_a_whole_one():
+    def groups(ranks, megabytes, **others):
+        return choose_groups(None, ranks, 32, run_bytes=megabytes * 2**20, **others)
+
+    assert [groups(ranks, 2, tiled=True) for ranks in (8, 32, 128)] == [8, 32, 32]
+    assert [groups(ranks, 10 * ranks, tiled=True) for ranks in (8, 32, 128)] == [8, 8, 8]
+    assert groups(32, 320, tiled=True, least=16) == 16 and groups(32, 320, tiled=False) == 32

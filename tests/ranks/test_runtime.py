@@ -111,3 +111,18 @@ def test_an_error_on_one_rank_is_raised_on_all(world):
     with pytest.raises(RunError, match=blame), world.ledger.phase("io"), world.together():
         if world.rank == last:
             raise KeyError("x")
+
+
+def test_a_hollow_share_gets_no_observations_from_its_middle_and_an_empty_one_none(world):
+    near = Geometry(False, (None,)).localization(1.0, "boxcar", 1.0)
+    ends = np.r_[0.0:128, 1000:1128][None]
+    own = np.array([5.0, 500, 1005]) + world.rank
+    rows, _ = gather_nearby(
+        ends[:, : 256 * (world.rank == 1)], own[:, None], own[None], near, world
+    )
+    expected = [x + rank for rank in range(world.size) for x in (5, 1005)]
+    assert rows[:, 0].tolist() == (expected if world.rank == 1 else [])
+
+
+def test_each_rank_knows_the_count_before_it(world):
+    assert world.before(2**33 + world.rank) == sum(2**33 + rank for rank in range(world.rank))
