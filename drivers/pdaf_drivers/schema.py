@@ -96,7 +96,7 @@ class OutputSettings(_Table):
 
 class CheckpointSettings(_Table):
     every: int | None = Field(default=None, ge=1)
-    interval: _Duration = 900.0
+    interval: _Duration | None = None
 
 
 class Settings(_Table):

@@ -13,6 +13,7 @@ import pytest
 import results
 from attempts import attempt
 from launching import COMMAND
+from pdaf_py.cycling.checkpoint import keeper
 from pdaf_py.cycling.ensemble import ModelEnsemble
 from pdaf_py.parallel.comm import Comm
 
@@ -88,18 +89,37 @@ def test_a_second_ctrl_c_does_not_wait(pdaf, monkeypatch):
     assert "from the checkpoint at cycle 1" in told
 
 
-def test_the_wall_time_leaves_room_for_a_cycle_and_a_checkpoint(pdaf, monkeypatch):
-    """On a clock of its own, by which each cycle takes ten minutes."""
+def slow_cycles(monkeypatch, seconds):
+    """Returns a clock of the test's own, by which each cycle takes so long."""
     advance, clock = ModelEnsemble.advance, [0.0]
 
     def slow(*arguments):
-        clock[0] += 600
+        clock[0] += seconds
         return advance(*arguments)
 
     monkeypatch.setattr(ModelEnsemble, "advance", slow)
     monkeypatch.setattr("pdaf_py.cycling.checkpoint.pace.monotonic", lambda: clock[0])
+    return clock
+
+
+def test_the_wall_time_leaves_room_for_a_cycle_and_a_checkpoint(pdaf, monkeypatch):
+    slow_cycles(monkeypatch, 600)
     told = pdaf("run", "lorenz96", "--wall-time=65min", status=75).out
     assert "Stopped by --wall-time, with a checkpoint at cycle 5" in told
+
+
+@pytest.mark.parametrize(("writing", "cycles"), [(0, [3, 6, 9, 12]), (3, [3, 11, 12])])
+def test_by_default_a_minute_or_more_lies_between_checkpoints(pdaf, monkeypatch, writing, cycles):
+    clock, commit, written = slow_cycles(monkeypatch, 20), keeper.commit, set()
+
+    def slow(manifest, out):
+        clock[0] += writing
+        written.add(manifest.cycle)
+        commit(manifest, out)
+
+    monkeypatch.setattr(keeper, "commit", slow)
+    pdaf("run", "lorenz96", set=["cycles=12"])
+    assert sorted(written) == cycles
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ import drift
 import pond
 import results
 from attempts import MEMORIES, POND, attempt
+from pdaf_py.cycling.checkpoint import keeper
 from pdaf_py.output import netcdf
 from pdaf_py.parallel.comm import Comm
 
@@ -115,8 +116,6 @@ def test_resuming_a_finished_run_makes_no_forecast_and_keeps_its_seconds():
     [("checkpoint.every=2", [0, 2, 4, 5]), ("checkpoint.interval=1e-6", [0, 1, 2, 3, 4, 5])],
 )
 def test_the_settings_say_when_checkpoints_are_written(monkeypatch, change, cycles):
-    from pdaf_py.cycling.checkpoint import keeper
-
     commit, written = keeper.commit, []
     monkeypatch.setattr(keeper, "commit", lambda m, out: (written.append(m.cycle), commit(m, out)))
     attempt(Comm(), POND, "out", [change])

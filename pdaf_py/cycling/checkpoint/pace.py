@@ -12,6 +12,7 @@ from pdaf_py.parallel.comm import Comm
 
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 _RECENT_STEPS = 5
+_LEAST_SECONDS, _WORK_TO_WRITING = 60.0, 50  # between checkpoints, if no interval is given
 _MARGIN = 2.0  # times what the next step and its checkpoint are expected to take
 
 
@@ -28,7 +29,7 @@ class Pace:
     """Looks at the clock and the signals between steps. `budget` is for the whole process."""
 
     def __init__(
-        self, every: int | None, interval: float, budget: float | None, comm: Comm
+        self, every: int | None, interval: float | None, budget: float | None, comm: Comm
     ) -> None:
         self._every, self._interval, self._comm = every, interval, comm
         self._written = self._looked = monotonic()
@@ -62,7 +63,8 @@ class Pace:
             self._steps.append(now - self._looked)
         self._looked = now
         late = now + _MARGIN * (max(self._steps) + self._writing) > self._deadline
-        own = [self._signal, late and advanced, now - self._written >= self._interval]
+        interval = self._interval or max(_LEAST_SECONDS, _WORK_TO_WRITING * self._writing)
+        own = [self._signal, late and advanced, now - self._written >= interval]
         number, late, due = self._comm.reduce(own, "MAX").tolist()
         if self._every and cycle is not None and cycle % self._every == 0:
             due = True
