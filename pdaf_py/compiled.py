@@ -4,6 +4,7 @@ import fcntl
 import functools
 import hashlib
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,17 +12,26 @@ from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import (
+    CompileResultCacheImpl,
+    FunctionCache,
+    IndexDataCacheFile,
+    InTreeCacheLocator,
+)
 from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Another user's files, or those that a crash of the machine left empty or cut short.
+_UNREADABLE = (OSError, EOFError, pickle.UnpicklingError)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function of arrays and numbers on first use, and cache it on disk.
 
     One process on a node compiles while the others wait. There is no fast-math, so the bits of a
-    result do not depend on how a loop is cut. With nowhere to write, it compiles for each run.
+    result do not depend on how a loop is cut. What a read-only install holds compiled is used.
+    The rest goes to the user's cache, or with nowhere to write is compiled for each run.
     """
     dispatcher = numba.njit(function, error_model="numpy", nogil=True, no_cfunc_wrapper=True)
     with suppress(RuntimeError, OSError):
@@ -36,9 +46,28 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def stored_signatures(compiled: Any) -> list[Any]:
+    """The types of arguments for which a kernel is on disk, up to date and for this processor."""
+    if not isinstance(compiled._cache, _Cache):
+        return []
+    return compiled._cache.signatures(compiled.targetctx.codegen())
+
+
+class _BesideTheSource(InTreeCacheLocator):
+    """Numba passes over a folder that it cannot write to, even one that holds all it needs."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Places(CompileResultCacheImpl):
+    _locator_classes = (*CompileResultCacheImpl._locator_classes, _BesideTheSource)
+
+
 class _Cache(FunctionCache):
     """Numba's cache, with a lock on a miss, and aware of edits to the kernels that one calls."""
 
+    _impl_class = _Places
     locked: ClassVar[bool] = False
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -55,14 +84,42 @@ class _Cache(FunctionCache):
             if (found := self._load_overload(signature, context)) is not None:
                 return found
         found = super().load_overload(signature, context)
-        if found is None and not _Cache.locked:
+        # Waiting for another rank is of use only if it can store what it compiles.
+        if found is None and not _Cache.locked and os.access(self.cache_path, os.W_OK):
             self.held.enter_context(_node_lock())
             found = super().load_overload(signature, context)
         return found
 
+    def _load_overload(self, signature: Any, context: Any) -> Any:
+        key = self._index_key(signature, context.codegen())
+        for file in self._files():
+            with suppress(*_UNREADABLE):
+                if (found := file.load(key)) is not None:
+                    return self._impl.rebuild(context, found)
+        return None
+
+    def signatures(self, codegen: Any) -> list[Any]:
+        """Those for which a run would find this kernel compiled."""
+        keys = []
+        for file in self._files():
+            with suppress(*_UNREADABLE):
+                keys += file._load_index()
+        return [key[0][0] for key in keys if key == self._index_key(key[0][0], codegen)]
+
+    def _files(self) -> Iterator[Any]:
+        yield self._cache_file
+        installed = self._folder / "__pycache__"
+        if not os.access(installed, os.W_OK):
+            stamp = self._impl.locator.get_source_stamp()
+            yield IndexDataCacheFile(installed, self._impl.filename_base, stamp)
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # a full disk costs the cache, not the run
-            super().save_overload(signature, compiled)
+            try:
+                super().save_overload(signature, compiled)
+            except (EOFError, pickle.UnpicklingError):
+                self.flush()
+                super().save_overload(signature, compiled)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         # Numba watches only the function's own file, and would keep a stale copy of its callees.
