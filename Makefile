@@ -2,51 +2,76 @@
 PYTHON ?= python3
 RANKS ?= 2
 
+# With MPI=system, the targets use the machine's own Open MPI, from an environment of their own.
+MPI ?= wheel
+ifeq ($(MPI),wheel)
 VENV := .venv
+INSTALLED := $(VENV)/.has-openmpi
+MPIRUN := $(VENV)/bin/mpirun
+MPI_VERSION := grep '^openmpi==' constraints.txt
+else ifeq ($(MPI),system)
+VENV := .venv-system
+INSTALLED := $(VENV)/.has-test
+# On Debian, the plain names may be MPICH's.
+MPIRUN := $(shell command -v mpirun.openmpi || echo mpirun)
+export MPICC ?= $(shell command -v mpicc.openmpi || echo mpicc)
+export MPI4PY_LIBMPI ?= libmpi.so.40
+MPI_VERSION := $(MPIRUN) --version
+else
+$(error MPI is '$(MPI)', but must be wheel or system)
+endif
+
 # PETSc takes a quarter of an hour to build, so its wheels are kept for other clones.
-PETSC_KEY = $(shell { grep -E '^(openmpi|petsc|petsc4py)==' constraints.txt; $(PYTHON) -V; uname -m; } | cksum | cut -d' ' -f1)
+PETSC_KEY = $(shell { $(MPI_VERSION); grep -E '^petsc(4py)?==' constraints.txt; $(PYTHON) -V; uname -m; } | cksum | cut -d' ' -f1)
 PETSC_WHEELS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/pdaf-py/petsc-wheels-$(PETSC_KEY)
 PIP := $(VENV)/bin/python -m pip --quiet
+ON_RANKS = $(MPIRUN) --allow-run-as-root --oversubscribe -n $(RANKS) $(VENV)/bin/pdaf-py
+SCRIPTS := .ci/run $(addprefix docker/,build check entrypoint petsc-wheels) $(wildcard jobs/*.sh)
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo studies test lint install petsc
+.PHONY: demo studies test test-cluster test-system-mpi image test-image lint install petsc
 
-demo: $(VENV)/.has-openmpi
-	$(VENV)/bin/mpirun --allow-run-as-root --oversubscribe -n $(RANKS) \
-		$(VENV)/bin/pdaf-py run ocean-demo --out results/demo --overwrite
+demo: $(INSTALLED)
+	$(ON_RANKS) run ocean-demo --out results/demo --overwrite
 
 # The quick versions of those that are too long for the tests. One needs PDAF_PY_DATA.
-studies: $(VENV)/.has-openmpi
+studies: $(INSTALLED)
 	set -e; for study in ocean-gain self-tuning; do \
-		$(VENV)/bin/mpirun --allow-run-as-root --oversubscribe -n $(RANKS) \
-			$(VENV)/bin/pdaf-py study $$study --quick --out results/$$study-quick --overwrite; \
+		$(ON_RANKS) study $$study --quick --out results/$$study-quick --overwrite; \
 	done
 
-test: $(VENV)/.has-openmpi $(VENV)/.has-test
-	$(VENV)/bin/python -m pytest
+test: $(INSTALLED) $(VENV)/.has-test
+	$(VENV)/bin/python -m pytest --ignore tests/cluster
+
+# SLURM, two hosts, other MPI libraries and fresh installs. .ci/run lists the packages they need.
+test-cluster: $(INSTALLED) $(VENV)/.has-test
+	$(VENV)/bin/python -m pytest tests/cluster
+
+# On Debian it needs openmpi-bin and, to build PETSc, libopenmpi-dev.
+test-system-mpi:
+	$(MAKE) MPI=system petsc test
+
+# Needs buildah, and either BASE=debian:bookworm-slim or root and debootstrap.
+image:
+	docker/build
+
+test-image: image
+	RANKS=$(RANKS) docker/check
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+	shellcheck $(SCRIPTS)
 
-install: $(VENV)/.has-openmpi
+install: $(INSTALLED)
 
 petsc: $(VENV)/.with-petsc
 
 # Needs a C compiler and a BLAS: on Debian, the packages build-essential and libopenblas-dev.
-$(VENV)/.with-petsc: export PETSC_CONFIGURE_OPTIONS ?= --with-fc=0 --with-cxx=0 --with-cudac=0 --with-x=0 COPTFLAGS=-O2
-$(VENV)/.with-petsc: $(VENV)/.has-openmpi
-	$(PIP) install --constraint constraints.txt cython patchelf setuptools wheel
-	set -e; for package in petsc petsc4py; do \
-		if ! ls "$(PETSC_WHEELS)"/$$package-*.whl >/dev/null 2>&1; then \
-			echo "Building $$package into $(PETSC_WHEELS)"; \
-			$(PIP) wheel --constraint constraints.txt --no-build-isolation --no-deps \
-				--wheel-dir "$(PETSC_WHEELS)" $$package; \
-		fi; \
-		$(PIP) install --no-deps "$(PETSC_WHEELS)"/$$package-*.whl; \
-	done
+$(VENV)/.with-petsc: $(INSTALLED)
+	docker/petsc-wheels constraints.txt "$(PETSC_WHEELS)"
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(VENV)/bin/pip
