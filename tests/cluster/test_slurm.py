@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import subprocess
 import time
 from pathlib import Path
@@ -18,6 +19,12 @@ SUPPORT = Path(slurm.__file__).parent
 JOBS = Path(__file__).parents[2] / "jobs"
 TOY = (SUPPORT / "toy.toml", "--set", "model.name=sluggish", "--set", "output.report=false")
 DONE = ("COMPLETED", 0, 0)
+STAND_IN = f"""#!/bin/bash
+shift
+while [[ $1 == --pwd || $1 == --mount ]]; do shift 2; done
+echo "inside $1"
+PATH={shlex.quote(str(Path(COMMAND[0]).parent))} exec "${{@:2}}"
+"""
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +98,16 @@ def test_a_template_runs_as_it_is_but_for_its_experiment(cluster):
     job = cluster.submit(script, PATH=path)
     assert job.wait() == [DONE], job.log()
     assert results.summary(job.folder / "results/ocean-demo")["ranks"] == 2
+
+
+def test_each_rank_starts_through_a_stand_in_for_apptainer(submit, differences, tmp_path):
+    (tmp_path / "image.sif").touch()
+    (tmp_path / "apptainer").write_text(STAND_IN)
+    (tmp_path / "apptainer").chmod(0o755)
+    job = submit("--container", "image.sif", "--nodes", 2, PATH=f"{tmp_path}:/usr/bin:/bin")
+    assert job.wait() == [DONE], job.log()
+    assert job.log().count(f"inside {tmp_path}/image.sif") == 2
+    assert differences("out") == []
 
 
 def test_independent_copies_are_refused(submit):

@@ -245,6 +245,7 @@ def test_cases_with_like_names_get_different_folders(pdaf, values):
         ("--launcher aprun", "--launcher"),
         ("--container absent.sif", "absent.sif: no such image"),
         ("--container image.sif --nodes 2 --launcher mpirun", "Use srun"),
+        pytest.param("--out " + "n" * 256, "Shorten it", id="long name"),
         ("--out image.sif/results", "image.sif is not a folder"),
     ],
 )
@@ -254,7 +255,14 @@ def test_bad_input_gets_a_message_and_no_script(pdaf, options, message):
 
 
 def test_notices_stay_out_of_the_script(pdaf):
-    Path("out/checkpoint").mkdir(parents=True)
-    done = pdaf(*SMALL, "--out", "out", "--ranks", 512, set=["cycles=2"])
-    for notice in ("burn_in is", "go on from the checkpoint", "Spread them with --nodes"):
+    done = pdaf(*SMALL, "--ranks", 512, set=["cycles=2"])
+    for notice in ("burn_in is", "Spread them with --nodes"):
         assert notice in done.err and notice not in done.out
+
+
+def test_a_used_folder_is_taken_only_if_its_run_can_go_on(pdaf):
+    pdaf("run", "lorenz63", set=["cycles=2"])
+    assert "will go on from its checkpoint" in pdaf(*SMALL).err
+    assert "seed: was 1, is 2" in pdaf(*SMALL, set=["seed=2"], status=2).err
+    shutil.rmtree("results/lorenz63/checkpoint")
+    assert "no checkpoint to go on from" in pdaf(*SMALL, status=2).err

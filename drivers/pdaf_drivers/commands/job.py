@@ -12,18 +12,21 @@ from pathlib import Path
 from typing import Any
 
 from pdaf_drivers.assembly import assemble
+from pdaf_drivers.continuation import Past
 from pdaf_drivers.schema import with_unit
 from pdaf_drivers.settings import bundled_experiments, load, naming
 from pdaf_drivers.slurm.cases import make_cases
 from pdaf_drivers.slurm.quoting import slug
 from pdaf_drivers.slurm.sizing import RANKS_A_NODE, Size, node_bytes
 from pdaf_drivers.slurm.templates import Script
+from pdaf_py.cycling.checkpoint.manifest import read_manifest
 from pdaf_py.errors import InputError
 from pdaf_py.parallel.comm import Comm
 
 _MINUTES = {"s": 1 / 60, "min": 1, "h": 60, "d": 1440}
 _LONGEST_MINUTES = 365 * 1440
 _LARGEST_NODE = 256  # cores
+_LONGEST_NAME = 255
 _MEMORY_STEP = 256  # MiB
 
 
@@ -56,8 +59,7 @@ def _script(request: Request) -> str:
     out = (request.out or Path("results", Path(request.experiment).stem)).absolute()
     cases = make_cases(request.varied, request.changes)
     _check_options(request)
-    sizes, inputs = _check_cases(request, cases)
-    _check_folders([out / name for name in cases])
+    sizes, inputs = _check_cases(request, cases, out)
     ranks, nodes = _ranks_and_nodes(request, sizes)
 
     wanted = {
@@ -124,14 +126,17 @@ def _check_options(request: Request) -> None:
 
 
 def _check_cases(
-    request: Request, cases: dict[str, tuple[str, ...]]
+    request: Request, cases: dict[str, tuple[str, ...]], out: Path
 ) -> tuple[list[Size], list[Path]]:
-    """All that `pdaf-py check` does, for each. Returns their sizes, and the files they read."""
+    """All that their runs check before they start. Returns their sizes, and the files they read."""
     sizes, inputs, notices = [], [], []
-    for case in cases.values():
+    for name, case in cases.items():
         with naming(f"the case {', '.join(case)}") if case else nullcontext():
             loaded = load(request.experiment, [*request.changes, *case], request.data)
-            plan = assemble(loaded, None, Comm())
+            past = _past(out / name)
+            plan = assemble(loaded, None, Comm(), past)
+        if past is not None:
+            notices.append(f"{past.out} will go on from its checkpoint {past.manifest.place}.")
         sizes.append(Size.of(plan))
         inputs += loaded.inputs[request.experiment in bundled_experiments() :]
         notices += plan.notices
@@ -140,17 +145,20 @@ def _check_cases(
     return sizes, inputs
 
 
-def _check_folders(folders: Sequence[Path]) -> None:
+def _past(folder: Path) -> Past | None:
     """Nothing is made yet, but a job should not wait in the queue only to fail on its folder."""
-    for folder in folders:
-        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(
-                f"--out: {nearest} is not a folder that you can write to. Choose another."
-            )
-    if used := [folder for folder in folders if os.path.lexists(folder / "checkpoint")]:
-        more = f" and {len(used) - 1} more" * (len(used) > 1)
-        _notice(f"the job will go on from the checkpoint in {used[0]}{more}.")
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"--out: {nearest} is not a folder that you can write to. Choose another.")
+    if any(len(os.fsencode(name)) > _LONGEST_NAME for name in folder.parts):
+        raise InputError(f"--out {folder} has a name of over {_LONGEST_NAME} bytes. Shorten it.")
+    if (manifest := read_manifest(folder)) is not None:
+        return Past(manifest, folder)
+    if os.path.lexists(folder / "summary.json"):
+        raise InputError(
+            f"{folder} holds results, but no checkpoint to go on from. Choose another --out."
+        )
+    return None
 
 
 def _ranks_and_nodes(request: Request, sizes: Sequence[Size]) -> tuple[int, int]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from pdaf_drivers.assembly import Plan
 from pdaf_py.filters.base import StateFilter
-from pdaf_py.observations.sources import FromFiles
 from pdaf_py.parallel.layout import ROUND_BYTES, choose_groups
 from pdaf_py.solvers.innovation import DIRECT_LIMIT
 
@@ -107,13 +106,12 @@ def node_bytes(sizes: Sequence[Size], ranks: int, nodes: int, groups: int | None
 
 
 def _observations(plan: Plan) -> tuple[int, int]:
-    """The most rows that are dealt out at once, and the bytes of the table that rank 0 holds."""
+    """The most rows in a cycle, and the bytes of the table that rank 0 holds."""
     source, schedule = plan.experiment.observations, plan.experiment.schedule
-    if not isinstance(source, FromFiles) or source.batch is None:
+    if source.listing is None:
         return len(source.window(1, schedule.start, schedule.times[0])), 0
-    table = source.batch.table
-    # The rows before the start and after the end count too: they are dealt out to be recorded.
-    rows = np.bincount(np.searchsorted(schedule.times, table.time), minlength=1).max()
+    table = source.listing.batch.table
+    rows = np.bincount(source.listing.cycles)[1:].max(initial=0)
     return int(rows), sum(column.nbytes for column in vars(table).values()) + 32 * len(table)
 
 
