@@ -75,7 +75,7 @@ def assemble(
                 with comm.ledger.phase("io"):
                     batch = read_sets(sets, model.grid, domain.packing, timed=True)
                     if past is not None:
-                        notices += past.mark_late(batch, list(settings.observations))
+                        batch = past.mark_late(batch, list(settings.observations))
             with naming(loaded.origin):
                 observed = None if batch is None else leading_times(batch)
                 schedule = make_schedule(settings, observed, None if past is None else past.start)

@@ -22,15 +22,21 @@ from pdaf_py.state.domain import Domain
 
 # These leave the past cycles as they were. The files and the start are judged by what they give.
 _FREE = re.compile(
-    r"format|name|description|cycles|start|burn_in|checkpoint\..*|output\.report"
+    r"format|name|description|cycles|start|burn_in|checkpoint(\..*)?|output\.report"
     r"|ensemble\.replace_share|observations\.[^.]*\.(files|source)"
 )
-_AFRESH = "start again with another --out"
+_AFRESH = "start again: with another --out, or with --overwrite in place of --resume"
 _MEASURED = ("time", "lon", "lat", "vertical", "value", "error_std")
 
 
 def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:
     return dict(json.loads(json.dumps(settings, default=str)))
+
+
+def identity(settings: Mapping[str, Any]) -> str:
+    """A digest of the science in some `as_json` settings."""
+    science = sorted(leaf for leaf in _leaves(settings) if not _FREE.fullmatch(leaf[0]))
+    return f"{zlib.crc32(json.dumps(science).encode()):08x}"
 
 
 @dataclass(frozen=True)
@@ -70,26 +76,28 @@ class Past:
                 f"Set them back, or {_AFRESH}."
             )
 
-    def mark_late(self, batch: Batch, set_names: Sequence[str]) -> list[str]:
-        """Reject the new rows of past cycles. The others must be as they were. Returns notices."""
+    def mark_late(self, batch: Batch, set_names: Sequence[str]) -> Batch:
+        """Reject the new rows of past cycles. The others must be as they were."""
         if not self.manifest.cycle:
-            return []
+            return batch
         end, times = np.datetime64(self.manifest.time.removesuffix("Z")), batch.table.time
         rows = np.flatnonzero(batch.accepted & (times >= self.start) & (times <= end))
         before, cycles = self._used_rows()
         now = _keys(as_stored(batch[rows], set_names))
         known = np.isin(now, before)
-        if not _same_in_each_cycle(now[known], before, cycles):
-            gone = np.count_nonzero(~np.isin(before, now))
-            how = f"{gone:,} of them are missing or changed" if gone else "their order has changed"
+        if not np.array_equal(np.sort(now[known]), np.sort(before)):
             raise InputError(
                 f"the checkpoint in {self.out} has used {len(before):,} observations up to "
-                f"{self.manifest.time}, and in these files {how}. Give the earlier files as they "
-                f"were, along with any new ones, or {_AFRESH}."
+                f"{self.manifest.time}, and in these files "
+                f"{np.count_nonzero(~np.isin(before, now)):,} of them are missing or changed. Give "
+                f"the earlier files as they were, along with any new ones, or {_AFRESH}."
             )
         batch.fates[rows[~known]] = Fate.LATE
-        late = np.count_nonzero(~known)
-        return [f"{late:,} rows are left out: their cycles were over when they came."] * bool(late)
+        # Within each past cycle, the used rows keep the order in which they are stored.
+        stored, order = np.empty(len(before), int), np.arange(len(batch))
+        stored[before.argsort()] = rows[known][now[known].argsort()]
+        order[stored[np.lexsort([stored, cycles])]] = stored
+        return batch[order]
 
     def _used_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The key and the cycle of each."""
@@ -132,15 +140,6 @@ def _sets(tables: Mapping[str, Any]) -> list[str]:
 
 def _told(value: Any) -> str:
     return "not set" if value is None else json.dumps(value, ensure_ascii=False)
-
-
-def _same_in_each_cycle(keys: np.ndarray, before: np.ndarray, cycles: np.ndarray) -> bool:
-    """Whether `keys` are those of `before`, which lie by `cycles`, and in its order within each."""
-    if len(keys) != len(before):
-        return False
-    own = np.empty_like(cycles)
-    own[keys.argsort()] = cycles[before.argsort()]
-    return np.array_equal(keys[own.argsort(kind="stable")], before)
 
 
 def _keys(rows: Record) -> np.ndarray:

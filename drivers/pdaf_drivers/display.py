@@ -37,6 +37,13 @@ class Display:
         for text in texts:
             self.say(f"{label}: {text}")
 
+    def tell_how_to_stop(self) -> None:
+        if self._console.is_terminal and "OMPI_COMM_WORLD_RANK" in os.environ:
+            self.say(
+                "On Ctrl-C, mpirun may not wait for a checkpoint. To stop at one: "
+                f"kill -USR1 {os.getpid()}"
+            )
+
     def table(self, headers: Sequence[str], rows: Iterable[Sequence[str]], texts: int = 1) -> None:
         """The first `texts` columns are words; the rest are numbers."""
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)

@@ -40,7 +40,7 @@ def execute(plan: Plan, folder: Path, keeper: Keeper, display: Display) -> dict[
     else:
         keeper.restore(ensemble=ensemble)
         draws, state = domain.states(0), np.where(forecaster.land, np.nan, 0.0)
-    dynamics = ModelDynamics(plan.model, forecaster, domain, experiment.schedule)
+    dynamics = ModelDynamics(plan.model, forecaster, domain, experiment.schedule, keeper.pause)
     learning, stream = plan.filtering.learning, experiment.stream.child("learning")
     context = Context(domain, dynamics, learning, state, draws, fresh, stream, display.progress)
     assimilation = _assimilation(plan, ensemble, dynamics, context)
@@ -54,13 +54,12 @@ def execute(plan: Plan, folder: Path, keeper: Keeper, display: Display) -> dict[
 
 def _cast(plan: Plan, forecaster: Forecaster, layout: Layout, display: Display) -> Cast:
     experiment, filtering = plan.experiment, plan.filtering
-    truth = replacements = None
+    truth = None
     if plan.truth is not None:
         own = plan.truth is not plan.model
         truth = Forecaster(plan.truth, experiment.domain, layout) if own else forecaster
-    if share := filtering.replace_share:
-        stream = experiment.stream.child("replacement")
-        replacements = Replacements(share, stream, lambda text: display.notes("warning", [text]))
+    share, stream = filtering.replace_share, experiment.stream.child("replacement")
+    replacements = Replacements(share, stream, lambda text: display.notes("warning", [text]))
     return Cast(filtering.draws, filtering.single, truth, replacements)
 
 

@@ -1,5 +1,6 @@
 """The model as a filter may use it: for offline runs, its balance and its tangent."""
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
@@ -18,16 +19,25 @@ from pdaf_py.state.whole import gather
 
 
 class ModelDynamics:
-    """All methods are collective. `now` is the time of the present analysis."""
+    """All methods are collective. `now` is the time of the present analysis.
+
+    `pause` is called before each offline run, and may end it.
+    """
 
     def __init__(
-        self, model: Model, forecaster: Forecaster, domain: Domain, schedule: Schedule
+        self,
+        model: Model,
+        forecaster: Forecaster,
+        domain: Domain,
+        schedule: Schedule,
+        pause: Callable[[], None],
     ) -> None:
-        self.model, self.now = model, schedule.start
+        self.model, self.now, self._pause = model, schedule.start, pause
         self._forecaster, self._domain, self._schedule = forecaster, domain, schedule
         self._whole = Tile(domain.grid, Decomposition(domain.grid.shape, 1), Comm())
 
     def rehearse(self, states: np.ndarray, number: int) -> None:
+        self._pause()
         start, times = self._schedule.start, self._schedule.times
         if times[-1] == start:
             raise shared(

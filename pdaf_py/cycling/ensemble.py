@@ -65,13 +65,13 @@ class Cast:
 
     single        the filter carries one state, without noise. The `draws` only show its spread.
     truth         the forecaster of a twin experiment's truth, which may have a model of its own.
-    replacements  for members that fail. Without it they end the run.
+    replacements  for members that fail.
     """
 
     draws: int
     single: bool
     truth: Forecaster | None
-    replacements: Replacements | None
+    replacements: Replacements
 
 
 class ModelEnsemble(Ensemble):
@@ -152,7 +152,7 @@ class ModelEnsemble(Ensemble):
         return self._forecaster.forward_runs()
 
     def replaced(self) -> list[dict[str, Any]]:
-        return [] if self._replacements is None else self._replacements.cases
+        return self._replacements.cases
 
     # The runs are views of the states, so they are made only once those are in place.
 
@@ -161,7 +161,7 @@ class ModelEnsemble(Ensemble):
         if self._cast.single:
             cure = "a shorter time step or a weaker gain"
             return [Run("the estimate", self.members[0], None, counted=True, cure=cure)]
-        spare = self._replacements is not None
+        spare = self._replacements.share > 0
         runs = self._as_members(self.members)
         return [replace(run, expendable=spare, cure=_MEMBER_CURE) for run in runs]
 
@@ -200,7 +200,6 @@ class ModelEnsemble(Ensemble):
         """So that the model is never given a state that has blown up."""
         blends = []
         if causes := {i: lost.pop(run) for i, run in enumerate(self._members) if run in lost}:
-            assert self._replacements is not None
             blends = self._replacements.choose(causes, len(self.members), cycle)
             for blend in blends:
                 blend.apply(self.members)

@@ -41,13 +41,13 @@ class Replacements:
     KEPT: ClassVar[Declared] = Kept.SAME.of("cases")
 
     def __init__(self, share: float, stream: Stream, tell: Callable[[str], None]) -> None:
-        self._share, self._stream, self._tell = share, stream, tell
+        self.share, self._stream, self._tell = share, stream, tell
         self.cases: list[dict[str, Any]] = []
 
     def choose(self, causes: Mapping[int, str], members: int, cycle: int) -> list[Blend]:
         """`causes` has a sentence for each failed member."""
         failed = {*causes, *(case["member"] for case in self.cases if case["cycle"] == cycle)}
-        if len(failed) > (most := most_replaced(self._share, members)):
+        if len(failed) > (most := most_replaced(self.share, members)):
             raise shared(
                 RunError(
                     f"{len(failed)} of the {members} members failed in cycle {cycle}, but "

@@ -74,6 +74,7 @@ class AnalysisFile:
         with domain.comm.together():
             if domain.comm.rank == 0:  # now, so that what is wrong shows before the run
                 with netcdf.writing(self._path, title) as file:
+                    netcdf.describe(file, **{netcdf.IDENTITY: backlog.identity})
                     self._define(file)
                 next(self._published(), None)
 
@@ -115,7 +116,7 @@ class AnalysisFile:
         count = self._backlog.published // self._selection.every
         if not count or not self._selection.variables:
             return
-        with netcdf.reading(self._backlog.results / _NAME) as file:
+        with netcdf.reading(self._backlog.results / _NAME, self._backlog.identity) as file:
             variables = {name: file[name] for name in self._selection.variables}
             for name, variable in variables.items():
                 if len(variable) < count:

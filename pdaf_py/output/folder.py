@@ -15,16 +15,20 @@ from pdaf_py.output.lock import locked
 from pdaf_py.parallel.comm import Comm
 
 _RESULTS = ("members", "analysis.nc", "observations.nc", "settings.toml", "summary.json")
-_STAGING = ".partial-"
+_STAGING = ".pdaf-py-partial-"
 
 MANIFEST = Path("checkpoint", "checkpoint.json")
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="pdaf-py">'
 
 
-def _check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    """Refuse a folder in which the results would replace something that they must not."""
-    present = [out / name for name in _RESULTS if os.path.lexists(out / name)]
+def _check_folder(out: Path, inputs: Sequence[Path], overwrite: bool, resumed: bool) -> list[Path]:
+    """Refuse a folder in which the results would replace something that they must not.
+
+    Returns what they do replace.
+    """
+    names = _RESULTS[1:] if resumed and not overwrite else _RESULTS  # a run makes no members
+    present = [out / name for name in names if os.path.lexists(out / name)]
     for result in present:
         for source in inputs:
             if any(path.is_relative_to(result.resolve()) for path in _aliases(source)):
@@ -32,17 +36,19 @@ def _check_folder(out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
                     f"the results would replace the input {source}. Choose another --out, or "
                     "use a copy of that input."
                 )
-    if present and not (out / "summary.json").is_file() and not (out / MANIFEST).is_file():
+    half_published = (out / MANIFEST).is_file() and (out / "analysis.nc").is_file()
+    if present and not (out / "summary.json").is_file() and not half_published:
         raise InputError(
             f"{present[0]} exists, and is not part of a finished run. "
             "Move it away, or choose another --out."
         )
-    if present and not overwrite:
+    if present and not (overwrite or resumed):
         more = " To extend that run, add --resume." * (out / MANIFEST).is_file()
         raise InputError(
             f"{out} already holds results. Choose another --out, or replace them with "
             f"--overwrite.{more}"
         )
+    return present
 
 
 @contextmanager
@@ -57,20 +63,22 @@ def claiming(out: Path, comm: Comm) -> Iterator[None]:
                     stack.callback(_prune, [p for p in (out, *out.parents) if not p.exists()])
                     out.mkdir(parents=True, exist_ok=True)
                     if stack.enter_context(locked(out)):
-                        for abandoned in out.glob(_STAGING + "[a-z0-9_]" * 8):
+                        for abandoned in out.glob(f"{_STAGING}*"):
                             shutil.rmtree(abandoned, ignore_errors=True)
         yield
 
 
 @contextmanager
-def staging(out: Path, inputs: Sequence[Path], overwrite: bool, comm: Comm) -> Iterator[Path]:
+def staging(
+    out: Path, inputs: Sequence[Path], overwrite: bool, comm: Comm, resumed: bool = False
+) -> Iterator[Path]:
     """A hidden folder for rank 0 to write to, which moves into a claimed `out` on success."""
     folder = None
     with comm.together():
         if comm.rank == 0:
             with writing_to(out):
-                _check_folder(out, inputs, overwrite)
-                if (out / MANIFEST).exists() and not overwrite:
+                _check_folder(out, inputs, overwrite, resumed)
+                if (out / MANIFEST).exists() and not (overwrite or resumed):
                     raise InputError(
                         f"{out} holds the checkpoint of a run. Go on with `pdaf-py run --resume`, "
                         "start again with --overwrite, or choose another --out."
@@ -85,7 +93,7 @@ def staging(out: Path, inputs: Sequence[Path], overwrite: bool, comm: Comm) -> I
     with comm.together():
         if folder is not None:
             with storing(out / "summary.json"):
-                _publish(folder, out, inputs, overwrite)
+                _publish(folder, out, inputs, overwrite, resumed)
 
 
 @contextmanager
@@ -122,9 +130,11 @@ def drop_report(out: Path) -> None:
         (out / REPORT).unlink()
 
 
-def _publish(folder: Path, out: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+def _publish(
+    folder: Path, out: Path, inputs: Sequence[Path], overwrite: bool, resumed: bool
+) -> None:
     try:
-        _check_folder(out, inputs, overwrite)
+        present = _check_folder(out, inputs, overwrite, resumed)
     except InputError as error:
         kept = folder.rename(out / folder.name.replace(_STAGING, "results-"))
         raise InputError(f"{error} This run's results are in {kept}.") from None
@@ -135,7 +145,7 @@ def _publish(folder: Path, out: Path, inputs: Sequence[Path], overwrite: bool) -
     # The summary goes last: it marks a finished run. A file is replaced in one step, since a
     # checkpoint may count on its first cycles.
     for name in _RESULTS:
-        if os.path.lexists(out / name) and not (out / name).is_file():
+        if out / name in present and not (out / name).is_file():
             (out / name).rename(folder / f"old-{name}")
         if (folder / name).exists():
             (folder / name).replace(out / name)

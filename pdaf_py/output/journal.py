@@ -68,7 +68,10 @@ class Journal:
 
 
 class Backlog:
-    """The output so far: the first `published` cycles in `results`, and the rest in journals."""
+    """The output so far: the first `published` cycles in `results`, and the rest in journals.
+
+    The result files carry the `identity`, so that those of another run are not taken for them.
+    """
 
     def __init__(
         self,
@@ -77,8 +80,10 @@ class Backlog:
         published: int = 0,
         name: str = "",
         lengths: tuple[int, int] = (0, 0),
+        identity: str = "",
     ) -> None:
         self.results, self.published, self.name = results, published, name or secrets.token_hex(4)
+        self.identity = identity
         self.maps = Journal(folder / f"maps-{self.name}.journal", lengths[0])
         self.rows = Journal(folder / f"rows-{self.name}.journal", lengths[1])
 

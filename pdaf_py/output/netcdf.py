@@ -13,6 +13,9 @@ from pdaf_py.output.journal import UNREADABLE, damaged
 FORMAT = 1
 """The version of the result files' layout. It rises when an older reader would misread them."""
 
+IDENTITY = "pdaf_py_settings"
+"""The attribute with a digest of the settings that a run may not change."""
+
 BUFFER_BYTES = 2**24
 """Cycles are collected up to about this size and written together, since small writes are slow."""
 
@@ -46,10 +49,12 @@ def writing(path: Path, title: str | None = None) -> Iterator[netCDF4.Dataset]:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[netCDF4.Dataset]:
+def reading(path: Path, identity: str) -> Iterator[netCDF4.Dataset]:
     """Earlier results that a run goes on from, with their values as they are stored."""
     try:
         with netCDF4.Dataset(path) as file:
+            if getattr(file, IDENTITY, "") != identity:
+                raise ValueError("it is of a run with other settings")
             file.set_auto_mask(False)
             file.set_auto_chartostring(False)
             yield file
@@ -57,6 +62,6 @@ def reading(path: Path) -> Iterator[netCDF4.Dataset]:
         raise damaged(path, error) from None
 
 
-def describe(variable: netCDF4.Variable, **attributes: str) -> None:
+def describe(variable: netCDF4.Variable | netCDF4.Dataset, **attributes: str) -> None:
     """Set the attributes that are not empty."""
     variable.setncatts({name: text for name, text in attributes.items() if text})

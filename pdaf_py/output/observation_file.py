@@ -59,6 +59,7 @@ class ObservationFile:
                 fates = [fate.name for fate in Fate]
                 words = {"quantity": ["", *source.quantities], "set": self._sets, "fate": fates}
                 with netcdf.writing(self._path, title) as file:
+                    netcdf.describe(file, **{netcdf.IDENTITY: backlog.identity})
                     _define(file, domain.grid.spherical, words)
                 next(_published(backlog), None)
 
@@ -144,7 +145,7 @@ def cycled_rows(backlog: Backlog) -> Iterator[Record]:
 def _published(backlog: Backlog) -> Iterator[Record]:
     if not backlog.published:
         return
-    with netcdf.reading(backlog.results / _NAME) as file:
+    with netcdf.reading(backlog.results / _NAME, backlog.identity) as file:
         for first in range(0, len(file.dimensions["obs"]), _block_rows()):
             rows = slice(first, first + _block_rows())
             block = {name: file[name][rows] for name in (*_NUMBERS, *_INTEGERS, *_TEXTS)}

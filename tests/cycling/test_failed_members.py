@@ -76,6 +76,7 @@ def test_more_than_the_share_stops_the_run_and_a_larger_one_resumes_it(pdaf, run
     told = run([0, 1, 4], *changes, SHARE, status=1)
     assert "3 of the 6 members failed in cycle 3, but ensemble.replace_share allows 2" in told
     pdaf("run", POND, "--out=out", "--resume", set=[*FREE, *changes, "ensemble.replace_share=0.5"])
+    pdaf("run", POND, "--out=out", "--resume", set=[*FREE, *changes, "cycles=6"])
     assert len(results.summary("out")["replaced_members"]) == 3
 
 

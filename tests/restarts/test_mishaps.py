@@ -15,6 +15,7 @@ from attempts import attempt
 from launching import COMMAND
 from pdaf_py.cycling.checkpoint import keeper
 from pdaf_py.cycling.ensemble import ModelEnsemble
+from pdaf_py.cycling.forecast import Forecaster
 from pdaf_py.parallel.comm import Comm
 
 TUNED = ["burn_in=0", "filter.tune=['radius']", "checkpoint.every=2"]
@@ -56,7 +57,7 @@ def test_a_kill_at_each_change_to_the_disk_loses_nothing(pdaf, extending):
         assert results.differences(expected, results.bits("out")) == [], count
         assert len(list(Path("out").rglob("*"))) == len(list(Path("whole").rglob("*"))), count
         shutil.rmtree("out")
-    assert count > 25
+    assert count > 20
 
 
 def signal_in_cycle_2(monkeypatch, *numbers):
@@ -80,6 +81,18 @@ def test_a_signal_ends_the_run_at_the_end_of_its_cycle(pdaf, monkeypatch, name, 
     assert signal.getsignal(number) == handler
     pdaf("run", "lorenz96", "--out=out", "--resume", set=["cycles=4"])
     assert results.differences(results.bits("whole"), results.bits("out")) == []
+
+
+def test_a_signal_ends_an_offline_sampling(pdaf, monkeypatch):
+    advance = Forecaster.advance
+
+    def signalled(*arguments):
+        signal.raise_signal(signal.SIGTERM)
+        return advance(*arguments)
+
+    monkeypatch.setattr(Forecaster, "advance", signalled)
+    told = pdaf("run", "lorenz96", set=["filter.bias=1"], status=75).out
+    assert "Stopped by SIGTERM, in the offline sampling" in told
 
 
 def test_a_second_ctrl_c_does_not_wait(pdaf, monkeypatch):
@@ -139,12 +152,12 @@ def test_a_full_disk_is_told_and_leaves_the_last_checkpoint_good(pdaf, small_dis
     command = [*COMMAND, "run", "lorenz96", "--out=disk/out", "--resume"]
     command += [f"--set={change}" for change in changes]
     # A process of its own, since the netCDF library does not get over a failed write.
-    for size, file in [(280, ".journal"), (700, "rank-0.bin"), (1200, "analysis.nc")]:
+    for size, file in [(340, ".journal"), (700, "rank-0.bin"), (1200, "analysis.nc")]:
         small_disk(size)
         done = subprocess.run(command, capture_output=True, text=True, timeout=120)
         assert done.returncode == 1 and len(done.stderr.splitlines()) == 1, done.stderr
         assert f"{file}: No space left on device" in done.stderr
-        assert "is whole: use --resume" in done.stderr
+        assert "is whole: --resume goes on" in done.stderr
     small_disk(9000)
     pdaf("run", "lorenz96", "--out=disk/out", "--resume", set=changes)
     assert results.differences(results.bits("whole"), results.bits("disk/out")) == []

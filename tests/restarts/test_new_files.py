@@ -68,7 +68,6 @@ def test_rows_for_a_past_cycle_are_late_and_change_nothing(run):
     [
         (rows(1, 2), "2 of them are missing or changed"),
         (rows(0) + rows(1, 2, value=1.3), "2 of them are missing or changed"),
-        (rows(0) + rows(1)[::-1], "their order has changed"),
     ],
 )
 def test_a_changed_past_is_refused(run, table, message):
@@ -77,6 +76,20 @@ def test_a_changed_past_is_refused(run, table, message):
     results.write_table("a.csv", HEADER, table)
     assert message in run("out", "--resume", status=2).err
     assert results.bits("out") == before
+
+
+def test_a_late_row_that_puts_its_file_first_leaves_the_past_in_its_order(run):
+    results.write_table("a.csv", HEADER, rows(1, 2))
+    other = [("2020-01-01T02:00", 80, 20, "h", 0.7, 0.2)]
+    results.write_table("b.csv", HEADER, other)
+    run("out")
+    before = results.variables("out/observations.nc")
+    results.write_table("b.csv", HEADER, other + rows(3, 0.5))
+    run("out", "--resume")
+    after = results.variables("out/observations.nc")
+    for name in ("lon", "value", "row", "analysis_mean"):
+        assert after[name][:5].tolist() == before[name].tolist()
+    assert fates("out")[5:] == [(3, "used")] * 2 + [(0, "outside_period")] * 2
 
 
 def test_rows_out_of_the_order_of_time_are_still_known(run):

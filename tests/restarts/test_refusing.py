@@ -128,6 +128,29 @@ def test_a_checkpoint_is_given_up_only_on_request_and_a_user_s_files_stay(pdaf):
     assert Path("out/checkpoint/cycle-1-mine").read_text() == "mine"
 
 
+def test_a_resume_replaces_nothing_of_the_user_s(pdaf):
+    command = "run", "lorenz96", "--out=out", "--resume"
+    pdaf(*command, "--wall-time=1e-6", set=SHORT, status=75)
+    Path("out/members").mkdir()
+    Path("out/settings.toml").write_text("mine")
+    assert "settings.toml exists, and is not part" in pdaf(*command, set=SHORT, status=2).err
+    Path("out/settings.toml").rename("out/members/mine")
+    pdaf(*command, set=SHORT)
+    assert Path("out/members/mine").read_text() == "mine"
+
+
+def test_a_file_in_the_place_of_the_checkpoints_is_refused_at_once(pdaf):
+    Path("checkpoint").write_text("mine")
+    assert "checkpoint is a file" in pdaf("run", "lorenz96", "--out=.", status=2).err
+
+
+@pytest.mark.parametrize("name", ["analysis.nc", "observations.nc"])
+def test_the_results_of_another_run_are_not_extended(pdaf, resume, name):
+    pdaf("run", "lorenz96", "--out=other", set=["cycles=2", "seed=9"])
+    shutil.copy(Path("other", name), "out")
+    assert f"{name} is missing or damaged (it is of a run with other settings)" in resume().err
+
+
 def test_results_without_a_checkpoint_are_not_replaced_by_a_resume(resume):
     shutil.rmtree("out/checkpoint")
     assert "already holds results" in resume().err
@@ -141,7 +164,7 @@ def test_a_bad_wall_time_is_refused(pdaf, text):
 @pytest.mark.parametrize("command", ["run lorenz96 --resume", "study vehicle --quick"])
 def test_two_runs_cannot_write_to_one_folder(pdaf, monkeypatch, command):
     monkeypatch.setattr(lock, "PATIENCE_SECONDS", 0)
-    Path("out/.partial-abcdefgh").mkdir(parents=True)
+    Path("out/.pdaf-py-partial-1").mkdir(parents=True)
     with lock.locked(Path("out")):
         told = pdaf(*command.split(), "--out=out", "--overwrite", status=2).err
         assert "another run is writing to out (process" in told

@@ -113,7 +113,7 @@ def test_resuming_a_finished_run_makes_no_forecast_and_keeps_its_seconds():
 
 @pytest.mark.parametrize(
     ("change", "cycles"),
-    [("checkpoint.every=2", [0, 2, 4, 5]), ("checkpoint.interval=1e-6", [0, 1, 2, 3, 4, 5])],
+    [("checkpoint.every=2", [2, 4, 5]), ("checkpoint.interval=1e-6", [0, 1, 2, 3, 4, 5])],
 )
 def test_the_settings_say_when_checkpoints_are_written(monkeypatch, change, cycles):
     commit, written = keeper.commit, []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pdaf_drivers.assembly import Plan, assemble
-from pdaf_drivers.continuation import Past, as_json
+from pdaf_drivers.continuation import Past, as_json, identity
 from pdaf_drivers.display import Display
 from pdaf_drivers.execution import execute
 from pdaf_drivers.record import add_report, record
@@ -70,10 +70,12 @@ def _attempt(
 ) -> dict[str, Any]:
     """Run from the `latest` checkpoint, or the start, and publish. Returns the summary."""
     display, keeper = Display(world.rank == 0), Checkpoints(out, latest, pace, world)
-    with keeper.guarding(), staging(out, loaded.inputs, overwrite or bool(latest), world) as folder:
+    with keeper.guarding(), staging(out, loaded.inputs, overwrite, world, bool(latest)) as folder:
         plan = assemble(loaded, member_groups, world, Past(latest, out) if latest else None)
-        keeper.describe(as_json(plan.as_run), plan.experiment.domain, plan.experiment.schedule)
+        settings, experiment = as_json(plan.as_run), plan.experiment
+        keeper.describe(settings, identity(settings), experiment.domain, experiment.schedule)
         _introduce(plan, display)
+        display.tell_how_to_stop()
         if latest is not None:
             display.say(f"Going on from the checkpoint {latest.place}.")
         summary = execute(plan, folder, keeper, display)

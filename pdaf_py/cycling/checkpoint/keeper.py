@@ -51,6 +51,9 @@ class Keeper:
     def save(self, cycle: int | None, **parts: Any) -> None:
         """Write a checkpoint. Raises `Stopped` if the run is to end there."""
 
+    def pause(self) -> None:
+        """Between the rounds of an offline sampling, which no checkpoint holds. May stop."""
+
 
 class Checkpoints(Keeper):
     """Those of the results folder `out`. `latest` is the one to go on from."""
@@ -62,11 +65,15 @@ class Checkpoints(Keeper):
         self.cycle = None if latest is None or latest.spinning_up else latest.cycle
         self._stage: str | None = None
         self._stop: int | None = None
+        self._spun_up = False  # whether this attempt has spent time on that
         if latest is not None:
             add_earlier(latest.seconds, self._comm)
 
-    def describe(self, settings: dict[str, Any], domain: Domain, schedule: Schedule) -> None:
+    def describe(
+        self, settings: dict[str, Any], identity: str, domain: Domain, schedule: Schedule
+    ) -> None:
         """Say which run this is, before anything is saved or restored. `settings` are JSON."""
+        self.backlog.identity = self.backlog.identity or identity
         self._settings, self._domain, self._schedule = settings, domain, schedule
 
     @contextmanager
@@ -74,6 +81,11 @@ class Checkpoints(Keeper):
         """For the whole run, up to the publishing of its results."""
         with self._comm.ledger.phase("io"), self._comm.together():
             if self._comm.rank == 0:
+                if self._folder.exists() and not self._folder.is_dir():
+                    raise InputError(
+                        f"{self._folder} is a file, where the checkpoints' folder belongs. Move "
+                        "it away, or choose another --out."
+                    )
                 sweep(self._out)
                 self.backlog.maps.rewind()
                 self.backlog.rows.rewind()
@@ -83,11 +95,15 @@ class Checkpoints(Keeper):
             if self._comm.rank == 0:
                 sweep(self._out)
             if self._latest is not None and not isinstance(error, InputError):
-                error.add_note(f"The checkpoint {self._latest.place} is whole: use --resume.")
+                error.add_note(
+                    f"The checkpoint {self._latest.place} is whole: --resume goes on from it, and "
+                    "--overwrite starts again with any settings."
+                )
             raise
         # The results now hold what the journals did.
         assert self._latest is not None
-        output = Output(published=self._latest.cycle, name=secrets.token_hex(4), lengths=(0, 0))
+        fresh = Backlog(self._folder, self._out, self._latest.cycle, identity=self.backlog.identity)
+        output = Output.of(fresh)
         news = {"output": output, "seconds": mean_seconds(self._comm), "settings": self._settings}
         self._commit(self._latest.model_copy(update=news))
 
@@ -112,6 +128,7 @@ class Checkpoints(Keeper):
         stage = "spin-up" if cycle is None else "cycles"
         stepped, self._stage = stage == self._stage, stage
         advanced = stepped or (cycle is not None and cycle != self.cycle)
+        self._spun_up |= stepped and cycle is None
         due, stop = self._pace.look(cycle, stepped, advanced)
         self._stop = None if last else stop
         return (advanced and (due or last)) or self._stop is not None
@@ -123,7 +140,13 @@ class Checkpoints(Keeper):
             self.cycle = cycle
         if self._stop is not None:
             assert self._latest is not None
-            raise Stopped(self._stop, self._latest.place)
+            raise Stopped(self._stop, f"with a checkpoint {self._latest.place}")
+
+    def pause(self) -> None:
+        # Running out of time is a reason only if the next attempt will have more of it here.
+        stop = self._pace.look(None, True, self._spun_up)[1]
+        if stop is not None:
+            raise Stopped(stop, "in the offline sampling, which will begin anew")
 
     def _write(self, cycle: int | None, declared: list[Slot]) -> Manifest:
         comm, domain, backlog = self._comm, self._domain, self.backlog
@@ -141,7 +164,6 @@ class Checkpoints(Keeper):
                     sync(folder / _VALUES)
                     sync(folder)
         times = self._schedule.times[: cycle or 0]
-        lengths = backlog.maps.length, backlog.rows.length
         return Manifest(
             version=__version__,
             cycle=len(times),
@@ -153,7 +175,7 @@ class Checkpoints(Keeper):
             shape=list(domain.grid.shape),
             fields=field_sizes(domain),
             seconds=mean_seconds(comm),
-            output=Output(published=backlog.published, name=backlog.name, lengths=lengths),
+            output=Output.of(backlog),
             states=folder.name,
             boxes=[[(side.start, side.stop) for side in box] for box in domain.shares.boxes],
             gridded=entries,

@@ -39,6 +39,17 @@ class Output(_Stored):
     published: int = Field(ge=0)
     name: str = Field(pattern="^[0-9a-f]{8}$")
     lengths: tuple[int, int]
+    identity: str
+
+    @classmethod
+    def of(cls, backlog: Backlog) -> "Output":
+        lengths = backlog.maps.length, backlog.rows.length
+        return cls(
+            published=backlog.published,
+            name=backlog.name,
+            lengths=lengths,
+            identity=backlog.identity,
+        )
 
 
 class Manifest(_Stored):

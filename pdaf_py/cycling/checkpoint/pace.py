@@ -1,6 +1,7 @@
 """When to write a checkpoint, and when to stop at one."""
 
 import math
+import os
 import signal
 from collections import deque
 from collections.abc import Iterator
@@ -17,11 +18,11 @@ _MARGIN = 2.0  # times what the next step and its checkpoint are expected to tak
 
 
 class Stopped(Exception):
-    """All ranks raise it, once the checkpoint is whole. `cause` is a signal, or 0 for the time."""
+    """All ranks raise it, where the run can go on from. `cause` is a signal, or 0 for the time."""
 
-    def __init__(self, cause: int, place: str) -> None:
+    def __init__(self, cause: int, where: str) -> None:
         why = signal.Signals(cause).name if cause else "--wall-time"
-        super().__init__(f"Stopped by {why}, with a checkpoint {place}.")
+        super().__init__(f"Stopped by {why}, {where}.")
         self.status = 130 if cause == signal.SIGINT else 75
 
 
@@ -45,6 +46,8 @@ class Pace:
             if number == self._signal == signal.SIGINT:
                 raise KeyboardInterrupt
             self._signal = number
+            if number == signal.SIGINT and self._comm.rank == 0:
+                os.write(2, b"\nStopping after this step. Ctrl-C again ends the run at once.\n")
 
         with ExitStack() as stack:
             with suppress(ValueError):  # only the main thread gets signals
@@ -66,7 +69,7 @@ class Pace:
         interval = self._interval or max(_LEAST_SECONDS, _WORK_TO_WRITING * self._writing)
         own = [self._signal, late and advanced, now - self._written >= interval]
         number, late, due = self._comm.reduce(own, "MAX").tolist()
-        if self._every and cycle is not None and cycle % self._every == 0:
+        if self._every and cycle and cycle % self._every == 0:
             due = True
         return bool(due or late or number), number if number or late else None
 
