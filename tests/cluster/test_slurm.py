@@ -49,8 +49,8 @@ def long_array(cluster, _model, tmp_path_factory):
     out = tmp_path_factory.mktemp("long")
     options = ["--set=cycles=58", "--array=seed=1,2", "--requeue", "--time=1min", "--ranks=1"]
     command = [*COMMAND, "job", *TOY, *options, "--launcher=srun", f"--out={out}"]
-    script = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True).stdout
-    return cluster.submit(script, SLUGGISH_SECONDS="1"), out
+    done = subprocess.run(command, cwd=out, capture_output=True, text=True, timeout=60, check=True)
+    return cluster.submit(done.stdout, out, SLUGGISH_SECONDS="1"), out
 
 
 @pytest.fixture
@@ -58,7 +58,7 @@ def submit(pdaf, cluster):
     def make_and_submit(*options, edit=("", ""), **environment):
         script = pdaf("job", *TOY, "--out", "out", "--ranks", 2, *options).out
         assert edit[0] in script
-        return cluster.submit(script.replace(*edit), **environment)
+        return cluster.submit(script.replace(*edit), Path.cwd(), **environment)
 
     return make_and_submit
 
@@ -83,7 +83,9 @@ def test_a_job_gives_the_results_of_a_direct_run(submit, differences, options):
     assert differences(out, change) == []
 
 
-def test_each_task_of_an_array_has_its_case_and_its_folder(submit, differences):
+def test_each_task_of_an_array_has_its_case_and_its_folder(submit, differences, monkeypatch):
+    (folder := Path("100%j of #1's é")).mkdir()
+    monkeypatch.chdir(folder)
     job = submit("--array", "filter.radius=5000km,7000km", "--launcher", "srun")
     assert job.wait() == [DONE] * 2, job.log()
     for radius in ("5000km", "7000km"):

@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -128,6 +129,8 @@ def test_all_values_reach_the_run_as_they_were_typed(pdaf, execute, tmp_path, mo
     assert Path(out.removeprefix("--out=")).parent == folder / f"-{text}"
     assert re.fullmatch(r"\w[\w.+-]*", directives(script)["job-name"], re.ASCII)
     assert directives(script).keys() == directives((JOBS / "array.sh").read_text()).keys()
+    log = shlex.split(directives(script)["output"])[0].removesuffix("%x-%A_%a.out")
+    assert log == ("" if set(text) & set('\t\n\r"\\') else f"{folder}/".replace("%", "%%"))
     assert not list(tmp_path.rglob("x"))
 
 

@@ -81,12 +81,12 @@ class Cluster:
         assert not check or done.returncode == 0, done.stderr
         return done.stdout
 
-    def submit(self, script, *options, **environment):
-        """From a new folder, in which the logs appear."""
+    def submit(self, script, logs=None, **environment):
+        """From a new folder. The logs are sought there, unless their folder is given."""
         folder = Path(tempfile.mkdtemp(prefix="job-", dir=self.folder))
         (folder / "job.sh").write_text(script, encoding="utf-8")
-        number = self.call("sbatch", "--parsable", *options, "job.sh", cwd=folder, **environment)
-        return Job(self, number.strip(), folder)
+        number = self.call("sbatch", "--parsable", "job.sh", cwd=folder, **environment)
+        return Job(self, number.strip(), logs or folder)
 
     def logs(self):
         return "".join(path.read_text()[-2000:] for path in sorted(self.folder.glob("*.log")))

@@ -16,7 +16,7 @@ from pdaf_drivers.continuation import Past
 from pdaf_drivers.schema import with_unit
 from pdaf_drivers.settings import bundled_experiments, load, naming
 from pdaf_drivers.slurm.cases import make_cases
-from pdaf_drivers.slurm.quoting import slug
+from pdaf_drivers.slurm.quoting import log_pattern, slug
 from pdaf_drivers.slurm.sizing import RANKS_A_NODE, Size, node_bytes
 from pdaf_drivers.slurm.templates import Script
 from pdaf_py.cycling.checkpoint.manifest import read_manifest
@@ -72,6 +72,7 @@ def _script(request: Request) -> str:
     memory = node_bytes(sizes, ranks, nodes, request.member_groups) / 2**20
     script.directives |= {
         "job-name": slug(Path(request.experiment).stem, 40) or "pdaf-py",
+        "output": _log(script.directives["output"]),
         "time": time or script.directives["time"],
         "nodes": str(nodes),
         "ntasks": str(ranks),
@@ -102,6 +103,14 @@ def _time_limit(text: str) -> str:
         )
     days, rest = divmod(math.ceil(round(minutes, 6)), 1440)
     return f"{days}-" * bool(days) + f"{rest // 60:02}:{rest % 60:02}:00"
+
+
+def _log(name: str) -> str:
+    """In this folder, and not sbatch's: that may be read-only, or have a % that SLURM expands."""
+    if os.access(Path(), os.W_OK) and (pattern := log_pattern(str(Path.cwd()), name)):
+        return pattern
+    _notice("SLURM cannot write the log to this folder. It will be where you call sbatch.")
+    return name
 
 
 def _check_options(request: Request) -> None:

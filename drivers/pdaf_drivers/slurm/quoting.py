@@ -20,8 +20,16 @@ def quote(text: str) -> str:
     return "$'" + "".join(map(_escaped, os.fsencode(text))) + "'"
 
 
+def log_pattern(folder: str, name: str) -> str | None:
+    """For #SBATCH --output, where only `name` is a pattern. None if sbatch cannot be told that."""
+    if not folder.isprintable() or set(folder) & set('"\\'):
+        return None
+    pattern = f"{folder.rstrip('/').replace('%', '%%')}/{name}"
+    return pattern if _BARE.fullmatch(pattern) else f'"{pattern}"'
+
+
 def slug(text: str, longest: int) -> str:
-    """For a job or a folder. #SBATCH lines have no quoting that holds, and expand % and \\."""
+    """A name for a job or a folder."""
     return re.sub(r"[^A-Za-z0-9_.+-]+", "-", text)[:longest].strip(".-")
 
 
