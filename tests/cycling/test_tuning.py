@@ -30,7 +30,7 @@ def watch(monkeypatch):
     def start(name):
         calls, method = [], getattr(Tuner, name)
 
-        def watched(self, given):
+        def watched(self, given=None):
             calls.append((given, method(self, given)))
             return calls[-1][1]
 
