@@ -52,7 +52,7 @@ class ObservationFile:
     ) -> None:
         self._comm, self._path, self._backlog = domain.comm, folder / _NAME, backlog
         self._listing, self._sets = source.listing, [given.name for given in source.sets]
-        self._pending: list[Record] = []
+        self._pending: list[tuple[int, Batch, Mapping[str, np.ndarray]]] = []
         self._rows = 0
         with self._comm.together():
             if self._comm.rank == 0:
@@ -67,17 +67,20 @@ class ObservationFile:
         rows = int(self._comm.reduce(len(batch)))
         if self._rows + rows > _block_rows():
             self.flush()  # earlier cycles go first, so that a large one is never gathered
-        self._pending.append(as_stored(batch, self._sets, cycle) | dict(seen))
+        self._pending.append((cycle, batch, seen))
         self._rows += rows
 
     def flush(self) -> None:
         if not self._pending:
             return
-        if len(self._pending) == 1:
-            self._comm.funnel(self._pending[0], self._backlog.rows.append)
+        cycles, batches, estimates = zip(*self._pending, strict=True)
+        each = np.repeat(cycles, [len(batch) for batch in batches])
+        own = as_stored(Batch.join(list(batches)), self._sets, each) | _joined(estimates)
+        if len(cycles) == 1:
+            self._comm.funnel(own, self._backlog.rows.append)
         else:
             parts: list[Record] = []
-            self._comm.funnel(_joined(self._pending), parts.append)
+            self._comm.funnel(own, parts.append)
             if parts:
                 joined = _joined(parts)
                 self._backlog.rows.append(_part(joined, joined["cycle"].argsort(kind="stable")))
@@ -159,7 +162,7 @@ def _block_rows() -> int:
     return max(1, netcdf.BUFFER_BYTES // _ROW_BYTES)
 
 
-def _joined(records: list[Record]) -> Record:
+def _joined(records: Sequence[Mapping[str, np.ndarray]]) -> Record:
     return {name: np.concatenate([record[name] for record in records]) for name in records[0]}
 
 
