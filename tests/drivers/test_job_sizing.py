@@ -48,3 +48,16 @@ def test_the_table_of_observations_counts_on_the_first_node(asked, monkeypatch):
         small = ["ensemble.members=2", "filter.radius=1km"]
         memory.append(asked("tec", "--nodes", 1000, set=[files, *small])["mem"])
     assert np.diff(memory) * 2**20 > 3 * 10_000 * 8 * 7
+
+
+@pytest.mark.parametrize(
+    ("experiment", "ranks", "changes", "peaks"),
+    [
+        ("lorenz96", 1, [*LARGE, "model.size=1000000", "filter.method=enkf"], [2170]),
+        ("ocean", 4, ["model.cells=[420,540]", "filter.radius=60km"], [558, 547, 546, 547]),
+        ("ocean-adaptive", 2, ["model.cells=[420,540]"], [1234, 739]),
+    ],
+)
+def test_the_memory_is_above_measured_peaks_but_not_far(asked, experiment, ranks, changes, peaks):
+    memory = asked(experiment, "--ranks", ranks, set=changes)["mem"] * 2**20
+    assert 1.3 < memory / (1e6 * sum(peaks)) < 3

@@ -19,10 +19,10 @@ _SMALLEST_TILE = 2500  # cells
 _SHARE_BYTES = 2e9  # of what the ranks share out, a rank should hold no more
 
 # Set against the peaks that docs/slurm.md lists.
-_PROCESS_BYTES = 450e6  # Python, MPI, the libraries, and numba while it compiles
+_PROCESS_BYTES = 350e6  # Python, MPI, the libraries, and numba while it compiles
 _REPORT_BYTES = 200e6
 _WORKING_STATES = 16  # beside the runs: means, spreads, and the buffers of the output
-_MODEL_TILES = 16  # the transposes, and a model's own arrays
+_MODEL_TILES = 14  # the transposes, and a model's own arrays
 _ROW_BYTES = 600  # of a cycle's observation, with its operator and its records
 _TABLE_COPIES = 4  # while the files are read and screened
 _NONZERO_BYTES = 64  # of a sparse covariance, with its assembly and its preconditioner
