@@ -39,12 +39,16 @@ RUN python3 -m venv /opt/pdaf-py \
     && rm -rf /opt/pdaf-py/lib/python3*/site-packages/petsc/share
 
 FROM libraries AS install
-COPY . /source
+COPY README.md docker/compile_kernels.py docker/processor.py /source/
+COPY jobs /source/jobs
+COPY drivers /source/drivers
+COPY models /source/models
+COPY pdaf_py /source/pdaf_py
 RUN pip --quiet install --no-deps /source \
     && site=$(python -c 'import site; print(site.getsitepackages()[0])') \
-    && cp /source/docker/processor.py "$site/pdaf_py_processor.py" \
+    && cp /source/processor.py "$site/pdaf_py_processor.py" \
     && echo 'import pdaf_py_processor; pdaf_py_processor.choose()' >"$site/pdaf_py_processor.pth" \
-    && python /source/docker/compile_kernels.py \
+    && python /source/compile_kernels.py \
     && chmod -R a+rX "$site"/pdaf_*
 
 FROM system
@@ -55,7 +59,7 @@ COPY --chmod=755 docker/entrypoint /usr/local/bin/pdaf-py-entrypoint
 ENV PATH=/opt/pdaf-py/bin:$PATH LANG=C.UTF-8
 # Containers share their cores with one another, and a rank may not read another's memory.
 ENV OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none \
-    OMPI_MCA_btl_vader_single_copy_mechanism=none
+    OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_btl_vader_single_copy_mechanism=none
 USER 1000:1000
 WORKDIR /results
 VOLUME /results

@@ -86,9 +86,7 @@ def compile_as_told() -> None:
     wanted = pickle.load(sys.stdin.buffer)
     for name, kernel in kernels().items():
         for signature in wanted[name]:
-            # The width of a vector depends on the level. Such kernels come with their callers.
-            if "float64x" not in str(signature):
-                kernel.compile(signature)
+            kernel.compile(signature)
 
 
 if __name__ == "__main__":
