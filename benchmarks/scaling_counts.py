@@ -18,6 +18,7 @@ from pdaf_drivers.cli import main
 from pdaf_py.parallel.comm import Comm, Ledger
 
 _NO_RISE_BYTES = 2**20
+_STATUS_KEYS = ("VmHWM", "RssFile")
 
 
 class Meter(Ledger):
@@ -34,7 +35,7 @@ class Meter(Ledger):
         with contextlib.suppress(AttributeError):  # or this run could hide in what the last freed
             ctypes.CDLL(None).malloc_trim(0)
         _take_peak()
-        self.counts["baseline"] = self._level = _take_peak()
+        self.counts["baseline"] = self._level = _take_peak()[1]
 
     def switch(self, name: str) -> str:
         if name != "communication":
@@ -46,10 +47,11 @@ class Meter(Ledger):
     def book_peak(self) -> None:
         """Work that takes no memory of its own is not charged with what the output left behind."""
         key = "output peak" if self._work == "io" else "peak"
-        peak = _take_peak()
+        whole, peak = _take_peak()
+        self.counts["resident"] = max(self.counts["resident"], whole)
         if key == "output peak" or peak > self._level + _NO_RISE_BYTES:
             self.counts[key] = max(self.counts[key], peak)
-        self._level = _take_peak()
+        self._level = _take_peak()[1]
 
     def book(self, size: int, messages: int, collective: bool) -> None:
         if self._work == "io":
@@ -141,8 +143,12 @@ def _pickled(item: Any) -> int:
     return len(pickle.dumps(item, pickle.HIGHEST_PROTOCOL)) + 8
 
 
-def _take_peak() -> int:
-    """The most resident bytes since the last call."""
-    peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+def _take_peak() -> tuple[int, int]:
+    """The most resident bytes since the last call, with and without the pages of program files.
+
+    The system drops those pages when it likes, which would pass for memory saved.
+    """
+    status = Path("/proc/self/status").read_text()
+    peak, code = (1024 * int(re.findall(rf"{key}:\s*(\d+)", status)[0]) for key in _STATUS_KEYS)
     Path("/proc/self/clear_refs").write_text("5")
-    return peak
+    return peak, peak - code

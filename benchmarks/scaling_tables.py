@@ -32,7 +32,7 @@ def show(counts: dict[str, ByRanks]) -> None:
     print(f"The most of any rank in the whole run, on {', '.join(map(str, ranks))} ranks.")
     heading("Case", "Peak (MB)", "Above the baseline (MB)", "Bytes (MB)", "Messages")
     for name, own in counts.items():
-        memory = _cell(own, "peak"), _cell(own, "peak", "baseline")
+        memory = _cell(own, "resident"), _cell(own, "peak", "baseline")
         row(f"`{name}`", *memory, _cell(own, "bytes", digits=1), _cell(own, "messages", unit=1))
 
     heading("Case", "Forecast (MB)", "Observations (MB)", "Collectives (MB)")
