@@ -39,16 +39,17 @@ RUN python3 -m venv /opt/pdaf-py \
     && rm -rf /opt/pdaf-py/lib/python3*/site-packages/petsc/share
 
 FROM libraries AS install
-COPY README.md docker/compile_kernels.py docker/processor.py /source/
+COPY docker/compile_kernels.py docker/processor.py /scripts/
+COPY README.md /source/
 COPY jobs /source/jobs
 COPY drivers /source/drivers
 COPY models /source/models
 COPY pdaf_py /source/pdaf_py
 RUN pip --quiet install --no-deps /source \
     && site=$(python -c 'import site; print(site.getsitepackages()[0])') \
-    && cp /source/processor.py "$site/pdaf_py_processor.py" \
+    && cp /scripts/processor.py "$site/pdaf_py_processor.py" \
     && echo 'import pdaf_py_processor; pdaf_py_processor.choose()' >"$site/pdaf_py_processor.pth" \
-    && python /source/compile_kernels.py \
+    && python /scripts/compile_kernels.py \
     && chmod -R a+rX "$site"/pdaf_*
 
 FROM system
@@ -61,6 +62,6 @@ ENV PATH=/opt/pdaf-py/bin:$PATH LANG=C.UTF-8
 ENV OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_hwloc_base_binding_policy=none \
     OMPI_MCA_mpi_yield_when_idle=1 OMPI_MCA_btl_vader_single_copy_mechanism=none
 USER 1000:1000
+# No VOLUME: buildah would mount an empty one over the user's folder.
 WORKDIR /results
-VOLUME /results
 ENTRYPOINT ["tini", "-s", "--", "pdaf-py-entrypoint"]
