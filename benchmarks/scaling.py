@@ -48,11 +48,11 @@ class Case:
     more_members: bool = False  # each rank adds members, and the grid stays that of the fewest
 
 
-EACH, FEWEST = 0, -1  # as many groups as there are ranks, or as the smallest run has
+EACH, CHOSEN = 0, -1  # as many groups as there are ranks, or as the program chooses
 FULL, QUICK = Size(96, 11, 30, (8, 32)), Size(48, 11, 14, (4, 8))
 CASES = {
     "tiles": Case(1),
-    "groups-of-tiles": Case(FEWEST),
+    "default": Case(CHOSEN),
     "whole-members": Case(EACH),
     "more-members": Case(EACH, more_members=True),
     "files": Case(1, files=True),
@@ -97,8 +97,7 @@ def _command(folder: Path, case: Case, size: Size, ranks: int) -> list[str]:
         "output": {"fields": ["heat", "height"], "report": False},
     }
     (folder / "scaling.toml").write_text(tomli_w.dumps(settings))
-    count = {EACH: ranks, FEWEST: size.ranks[0]}.get(case.groups, case.groups)
-    groups = ["--member-groups", str(count)]
+    groups = ["--member-groups", str(case.groups or ranks)] * (case.groups != CHOSEN)
     return ["run", str(folder / "scaling.toml"), "--out", str(folder / "out"), *groups]
 
 

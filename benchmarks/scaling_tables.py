@@ -11,7 +11,7 @@ ByRanks = dict[int, list[dict[str, int]]]
 """For each number of ranks, the counts of each rank."""
 
 PROJECTED_RANKS = (1_000, 10_000)
-_PROJECTED_CASES = ("tiles", "groups-of-tiles", "files")  # the others run out of members
+_PROJECTED_CASES = ("tiles", "default", "files")  # the others run out of members
 _DECOMPOSITIONS = 3  # the domain's, and the layout's shares and tiles
 _MB = 1e6
 

@@ -38,7 +38,7 @@ _groups = click.option(
     "--member-groups",
     type=int,
     metavar="G",
-    help="Groups of ranks that each advance some of the members. Default: the fastest.",
+    help="Groups of ranks that each advance some of the members. Default: from the sizes.",
 )
 
 Job = Callable[["Comm"], None]

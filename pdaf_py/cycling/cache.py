@@ -33,7 +33,7 @@ class StateCache:
         self._domain, self._origin = domain, "\n".join(origin)
         key = repr([self._origin, __version__, *checksums([witness], domain)])
         digest = hashlib.blake2b(key.encode(), digest_size=12).hexdigest()
-        self.path = _folder() / f"spin-up-{digest}.nc"
+        self.path = cache_folder() / f"spin-up-{digest}.nc"
         self.trouble = ""
 
     def read(self, numbers: Sequence[int], states: np.ndarray) -> bool:
@@ -104,7 +104,7 @@ class StateCache:
             )
 
 
-def _folder() -> Path:
+def cache_folder() -> Path:
     if named := os.environ.get("PDAF_PY_CACHE"):
         return Path(named)
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pdaf-py")  # noqa: PTH111

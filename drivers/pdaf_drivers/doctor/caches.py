@@ -28,9 +28,9 @@ def kernels() -> Finding:
 
 
 def spin_ups() -> Finding:
-    from pdaf_py.cycling.cache import _folder
+    from pdaf_py.cycling.cache import cache_folder
 
-    folder = _folder()
+    folder = cache_folder()
     if not _writable(folder):
         text = f"{folder} cannot be written, so a new spin-up is repeated in every run."
         return Finding("warning", "spin-up cache", text, "Name another folder in PDAF_PY_CACHE.")

@@ -87,7 +87,9 @@ class Size:
         return max(2 ** int(math.log2(busy)), math.ceil(self.shared / _SHARE_BYTES))
 
     def groups(self, ranks: int, asked: int | None) -> int:
-        return choose_groups(asked, ranks, self.runs, self.tiled, self.side_by_side)
+        return choose_groups(
+            asked, ranks, self.runs, self.tiled, self.side_by_side, 8 * self.values
+        )
 
     def memory(self, ranks: int, groups: int | None) -> tuple[float, float]:
         """The bytes of rank 0, and of any other."""
