@@ -30,7 +30,7 @@ CASES = {
     "tec": ("checkpoint.every=1",),
     "ocean-adaptive": ("checkpoint.every=1",),
 }
-_PATIENCE_SECONDS = 1800
+_PATIENCE_SECONDS = 900
 
 
 class Job:

@@ -72,8 +72,8 @@ class Watch:
             )
         if cases := summary["replaced_members"]:
             warnings.append(
-                f"a member failed {len(cases)} time(s), first in cycle {cases[0]['cycle']}, and "
-                "was replaced from the others. The spread may be too small where they failed."
+                f"members that failed were replaced from the others: {len(cases)} in all, the "
+                f"first in cycle {cases[0]['cycle']}. That leaves the spread a little too small."
             )
         for name, count in summary["clipped"].items():
             if count:
