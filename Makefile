@@ -25,6 +25,7 @@ endif
 PETSC_KEY = $(shell { $(MPI_VERSION); grep -E '^petsc(4py)?==' constraints.txt; $(PYTHON) -V; uname -m; } | cksum | cut -d' ' -f1)
 PETSC_WHEELS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/pdaf-py/petsc-wheels-$(PETSC_KEY)
 PIP := $(VENV)/bin/python -m pip --quiet
+PYTEST := $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadfile
 ON_RANKS = $(MPIRUN) --allow-run-as-root --oversubscribe -n $(RANKS) $(VENV)/bin/pdaf-py
 SCRIPTS := .ci/run $(addprefix docker/,build check entrypoint petsc-wheels) $(wildcard jobs/*.sh)
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
@@ -41,11 +42,11 @@ studies: $(INSTALLED)
 	done
 
 test: $(INSTALLED) $(VENV)/.has-test
-	$(VENV)/bin/python -m pytest --ignore tests/cluster
+	$(PYTEST) --ignore tests/cluster
 
 # SLURM, two hosts, other MPI libraries and fresh installs. .ci/run lists the packages they need.
 test-cluster: $(INSTALLED) $(VENV)/.has-test
-	$(VENV)/bin/python -m pytest tests/cluster
+	$(PYTEST) tests/cluster
 
 # On Debian it needs openmpi-bin and, to build PETSc, libopenmpi-dev.
 test-system-mpi:

@@ -9,7 +9,6 @@ import argparse
 import json
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
@@ -23,7 +22,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from timing import heading, row
+from timing import heading, mpirun, row
 
 CASES = {
     "lorenz96": ('filter.tune=["inflation", "radius"]', "checkpoint.every=10"),
@@ -40,18 +39,14 @@ class Job:
         command = [sys.executable, "-m", "pdaf_drivers", "run", experiment, "--resume"]
         command += [f"--out={out}", *(f"--set={c}" for c in [*changes, "output.report=false"])]
         if ranks > 1:
-            launcher = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
-            command = [
-                launcher,
-                "--allow-run-as-root",
-                "--oversubscribe",
-                "-n",
-                str(ranks),
-                *command,
-            ]
+            command = [*mpirun(ranks), "--bind-to", "none", *command]
         self.out, self._deadline = out, time.monotonic() + _PATIENCE_SECONDS
         self._process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+            command,
+            env=os.environ | {"OMPI_MCA_mpi_yield_when_idle": "1"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
         )
 
     def wait_for(self, condition: Callable[[], object]) -> None:

@@ -121,7 +121,7 @@ def _launch(
     (package / "METADATA").write_text("Metadata-Version: 2.1\nName: torus\nVersion: 1\n")
     (package / "entry_points.txt").write_text("[pdaf_py.models]\ntorus = scaling_model:torus\n")
     (folder / "commands.json").write_text(json.dumps(commands))
-    launcher = [*mpirun()[:-1], str(ranks), "--bind-to", "none", "--timeout", f"{seconds:.0f}"]
+    launcher = [*mpirun(ranks), "--bind-to", "none", "--timeout", f"{seconds:.0f}"]
     subprocess.run(
         [*launcher, sys.executable, "-m", "mpi4py", __file__, "--on-ranks", folder],
         env=os.environ | {"OMPI_MCA_mpi_yield_when_idle": "1"},

@@ -28,6 +28,6 @@ def heading(*cells: str) -> None:
     print("|---" * len(cells) + "|", flush=True)
 
 
-def mpirun() -> list[str]:
+def mpirun(ranks: int = 2) -> list[str]:
     launcher = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
-    return [launcher, "--allow-run-as-root", "--oversubscribe", "-n", "2"]
+    return [launcher, "--allow-run-as-root", "--oversubscribe", "-n", str(ranks)]

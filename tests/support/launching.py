@@ -25,7 +25,8 @@ def launch_command(launcher, ranks, seconds):
     version = subprocess.run([launcher, "--version"], capture_output=True, text=True, timeout=60)
     if "HYDRA" in version.stdout:  # MPICH's, which asks for no permission
         return ["env", f"MPIEXEC_TIMEOUT={seconds}", launcher, "-n", ranks]
-    return [launcher, "--allow-run-as-root", "--oversubscribe", "--timeout", seconds, "-n", ranks]
+    sharing = ["--oversubscribe", "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]
+    return [launcher, "--allow-run-as-root", *sharing, "--timeout", seconds, "-n", ranks]
 
 
 def mpirun(ranks, *command, seconds=120, cwd=None, launcher=None, env=None):
