@@ -72,12 +72,11 @@ class Hosts:
             "pml": "ob1",
             "btl": "self,tcp",
             "btl_tcp_if_include": NETWORK,
-            "mpi_yield_when_idle": 1,
         }
         words = [
             *(self.ip, "netns", "exec", self.spaces["east"]),
             *("unshare", "--uts", "sh", "-c", 'hostname east; exec "$@"', "sh"),
-            *(*launch, "--host", "{east}:1,{west}:2".format(**ADDRESSES), "--bind-to", "none"),
+            *(*launch, "--host", "{east}:1,{west}:2".format(**ADDRESSES)),
             *(word for option in options.items() for word in ("--mca", *option)),
             *command,
         ]
