@@ -1,5 +1,6 @@
 """Starting processes under mpirun, always with a time-out."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -38,5 +39,7 @@ def mpirun(ranks, *command, seconds=120, cwd=None, launcher=None, env=None):
         text=True,
         timeout=seconds + 20,
         cwd=cwd,
-        env=env,
+        # Starting MPI in this process, as PETSc does, sets variables that Python does not see,
+        # and that Open MPI 4 takes for a launcher within a job.
+        env=env or os.environ,
     )
