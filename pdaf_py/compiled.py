@@ -46,11 +46,16 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def stored_signatures(compiled: Any) -> list[Any]:
-    """The types of arguments for which a kernel is on disk, up to date and for this processor."""
+def stored_in(compiled: Any) -> dict[str, list[Any]]:
+    """By folder, the types for which a kernel is on disk, up to date and for this processor."""
     if not isinstance(compiled._cache, _Cache):
-        return []
+        return {}
     return compiled._cache.signatures(compiled.targetctx.codegen())
+
+
+def stored_signatures(compiled: Any) -> list[Any]:
+    """Those of all its folders."""
+    return [signature for found in stored_in(compiled).values() for signature in found]
 
 
 class _BesideTheSource(InTreeCacheLocator):
@@ -98,13 +103,15 @@ class _Cache(FunctionCache):
                     return self._impl.rebuild(context, found)
         return None
 
-    def signatures(self, codegen: Any) -> list[Any]:
-        """Those for which a run would find this kernel compiled."""
-        keys = []
+    def signatures(self, codegen: Any) -> dict[str, list[Any]]:
+        """By folder, those for which a run would find this kernel compiled."""
+        found = {}
         for file in self._files():
             with suppress(*_UNREADABLE):
-                keys += file._load_index()
-        return [key[0][0] for key in keys if key == self._index_key(key[0][0], codegen)]
+                keys = file._load_index()
+                if fit := [k[0][0] for k in keys if k == self._index_key(k[0][0], codegen)]:
+                    found[str(file._cache_path)] = fit
+        return found
 
     def _files(self) -> Iterator[Any]:
         yield self._cache_file

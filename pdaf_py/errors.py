@@ -16,6 +16,13 @@ class AssimilationWarning(UserWarning):
     """The work went on, but the user should know: no spread, values clipped, data left out."""
 
 
+def require_format(found: object, latest: int, name: object = "") -> None:
+    """Refuse the file `name` if it is of a later release."""
+    if isinstance(found, int) and found > latest:
+        text = f"its format is {found}, but this release reads up to {latest}. Upgrade pdaf-py."
+        raise InputError(f"{name}: {text}" if name else text)
+
+
 def suggest(found: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or all of them."""
     names = sorted(known)

@@ -11,7 +11,7 @@ from typing import Any
 
 from pdaf_drivers.filtering import method_keys
 from pdaf_drivers.schema import FORMAT, Settings, validate
-from pdaf_py.errors import InputError, suggest
+from pdaf_py.errors import InputError, require_format, suggest
 from pdaf_py.filters import METHODS
 from pdaf_py.filters.base import StateFilter
 from pdaf_py.filters.learning.settings import Learning
@@ -107,11 +107,7 @@ def _parse(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = " Write a path with / or in 'single quotes'." if "\\" in text else ""
         raise InputError(f"this is not valid TOML: {error}.{hint}") from None
-    if isinstance(table.get("format"), int) and table["format"] > FORMAT:
-        raise InputError(
-            f"its format is {table['format']}, but this release reads up to {FORMAT}. "
-            "Upgrade pdaf-py."
-        )
+    require_format(table.get("format"), FORMAT)
     return table
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from pdaf_drivers.display import Display
 from pdaf_drivers.doctor import caches, exchange, mpi, petsc, ranks
-from pdaf_drivers.doctor.findings import Finding, counted, some
+from pdaf_drivers.doctor.findings import Finding, some
 from pdaf_py.errors import InputError
+from pdaf_py.output.report.words import counted
 from pdaf_py.parallel.comm import Comm, shared
 
 

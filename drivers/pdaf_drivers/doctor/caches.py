@@ -8,7 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from pdaf_drivers.doctor.findings import Finding, counted
+from pdaf_drivers.doctor.findings import Finding
+from pdaf_py.output.report.words import counted
 
 _WITH_KERNELS = ("pdaf_py.analysis", "pdaf_py.state", "pdaf_py.solvers", "pdaf_models")
 
@@ -52,18 +53,10 @@ def _kernels() -> list[Any]:
 
 def _stored_in(kernel: Any) -> str | None:
     """The folder that has it for this processor and these sources, if any has."""
-    from numba.core.caching import IndexDataCacheFile
+    from pdaf_py.compiled import stored_in
 
-    cache, codegen = kernel._cache, kernel.targetctx.codegen()
-    if not cache.cache_path:
-        return None
-    installed = Path(kernel.py_func.__code__.co_filename).with_name("__pycache__")
-    name, stamp = cache._impl.filename_base, cache._impl.locator.get_source_stamp()
-    for folder in [cache.cache_path] + [installed] * (not os.access(installed, os.W_OK)):
-        with suppress(Exception):  # unpickling a damaged index can raise anything
-            keys = IndexDataCacheFile(folder, name, stamp)._load_index()
-            if any(key == cache._index_key(key[0][0], codegen) for key in keys):
-                return str(folder)
+    with suppress(Exception):  # unpickling a damaged index can raise anything
+        return next(iter(stored_in(kernel)), None)
     return None
 
 

@@ -15,10 +15,6 @@ class Finding(NamedTuple):
     cure: str = ""
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
-
-
 def some(names: Sequence[object]) -> str:
     """The first few, and how many more there are."""
     more = len(names) - _MOST_NAMED

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
-from pdaf_drivers.doctor.findings import Finding, counted, some
+from pdaf_drivers.doctor.findings import Finding, some
 from pdaf_py import __version__
+from pdaf_py.output.report.words import counted
 from pdaf_py.parallel.installation import Part
 
 _PACKAGES = ("mpi4py", "numpy", "scipy", "numba", "netCDF4")

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from pdaf_py.errors import InputError
+from pdaf_py.errors import InputError, require_format
 from pdaf_py.output.disk import storing, sync
 from pdaf_py.output.folder import MANIFEST
 from pdaf_py.output.journal import Backlog, damaged
@@ -89,12 +89,7 @@ def read_manifest(out: Path) -> Manifest | None:
         return None
     except (OSError, ValueError) as error:
         raise damaged(path, error) from None
-    found = content.get("format") if isinstance(content, dict) else None
-    if isinstance(found, int) and found > FORMAT:
-        raise InputError(
-            f"{path}: its format is {found}, but this release reads up to {FORMAT}. "
-            "Upgrade pdaf-py."
-        )
+    require_format(content.get("format") if isinstance(content, dict) else None, FORMAT, path)
     try:
         return Manifest.model_validate(content)
     except ValidationError as invalid:

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import netCDF4
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from pdaf_py.errors import InputError
+from pdaf_py.errors import InputError, require_format
 from pdaf_py.output.netcdf import FORMAT
 from pdaf_py.text import read_text
 
@@ -155,7 +155,7 @@ def opened(path: Path) -> Iterator[netCDF4.Dataset]:
         with netCDF4.Dataset(path) as file:
             if "pdaf_py_format" not in file.ncattrs():
                 raise damaged(path, "it lacks the attribute pdaf_py_format")
-            _require_format(int(file.pdaf_py_format), path)
+            require_format(int(file.pdaf_py_format), FORMAT, path)
             file.set_auto_mask(False)
             file.set_auto_chartostring(False)
             yield file
@@ -181,18 +181,10 @@ def _checked(schema: type[Schema], content: Any, path: Path) -> Schema:
     if not isinstance(content, dict):
         raise damaged(path, "a table of keys was expected")
     # Settings have a version of their own, and none of their keys is ever dropped.
-    if schema is not Settings and isinstance(content.get("format"), int):
-        _require_format(content["format"], path)
+    if schema is not Settings:
+        require_format(content.get("format"), FORMAT, path)
     try:
         return schema.model_validate(content)
     except ValidationError as invalid:
         first = invalid.errors()[0]
         raise damaged(path, f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-
-
-def _require_format(found: int, path: Path) -> None:
-    if found > FORMAT:
-        raise InputError(
-            f"{path}: its format is {found}, but this release reads up to {FORMAT}. "
-            "Upgrade pdaf-py."
-        )
