@@ -1,6 +1,5 @@
 """From checked settings to the objects of a run. All that can be wrong with them shows here."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
@@ -66,7 +65,7 @@ def assemble(
         if past is not None:
             past.check_settings(settings, as_run, domain)
         runs, side_by_side = filtering.runs + 1 + twin, max(1, filtering.learning.probes(1))
-        size = 8 * math.prod(model.grid.shape) * domain.packing.values
+        size = 8 * domain.state_values
         groups = choose_groups(member_groups, comm.size, runs, model.tiled, side_by_side, size)
 
     batch = cycles = schedule = None

@@ -69,7 +69,7 @@ class AnalysisFile:
         self._domain, self._schedule, self._selection = domain, schedule, selection
         self._path, self._backlog = folder / _NAME, backlog
         self._pending: dict[int, dict[str, np.ndarray]] = {}  # by their place along `time`
-        cells = math.prod(domain.grid.shape) * domain.packing.values / domain.comm.size
+        cells = domain.state_values / domain.comm.size
         self._capacity = max(1, netcdf.BUFFER_BYTES // (8 * len(KINDS) * cells))
         with domain.comm.together():
             if domain.comm.rank == 0:  # now, so that what is wrong shows before the run

@@ -28,6 +28,11 @@ class Domain:
                     f"{len(grid.axes)} axes."
                 )
 
+    @property
+    def state_values(self) -> int:
+        """The size of one whole state, over all ranks."""
+        return math.prod(self.grid.shape) * self.packing.values
+
     @cached_property
     def columns(self) -> np.ndarray:
         """The flat index in the grid of each of this rank's columns."""

@@ -94,8 +94,7 @@ def check(
     plan = assemble(world.from_root(lambda: load(experiment, changes, data)), member_groups, world)
     _introduce(plan, display)
     domain, source = plan.experiment.domain, plan.experiment.observations
-    values = int(np.prod(domain.grid.shape)) * domain.packing.values
-    runs = plan.filtering.runs
+    values, runs = domain.state_values, plan.filtering.runs
     display.say(
         f"State: {', '.join(domain.packing.fields)} on {' x '.join(map(str, domain.grid.shape))} "
         f"cells, {values:,} values. The filter's runs take {8e-6 * values * runs:,.1f} MB."

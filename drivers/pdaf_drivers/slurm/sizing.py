@@ -50,8 +50,7 @@ class Size:
         """`plan` is that of a single rank."""
         domain, filtering = plan.experiment.domain, plan.filtering
         method, learning = filtering.method, filtering.learning
-        cells = math.prod(domain.grid.shape)
-        values = cells * domain.packing.values
+        cells, values = math.prod(domain.grid.shape), domain.state_values
         runs = filtering.runs + 1 + (plan.truth is not None)
         rows, table = _observations(plan)
         reach = _reach(plan)
