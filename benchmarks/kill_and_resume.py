@@ -22,7 +22,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from timing import heading, mpirun, row
+from timing import crowded_mpirun, heading, row
 
 CASES = {
     "lorenz96": ('filter.tune=["inflation", "radius"]', "checkpoint.every=10"),
@@ -39,11 +39,11 @@ class Job:
         command = [sys.executable, "-m", "pdaf_drivers", "run", experiment, "--resume"]
         command += [f"--out={out}", *(f"--set={c}" for c in [*changes, "output.report=false"])]
         if ranks > 1:
-            command = [*mpirun(ranks), "--bind-to", "none", *command]
+            command = [*crowded_mpirun(ranks), *command]
         self.out, self._deadline = out, time.monotonic() + _PATIENCE_SECONDS
         self._process = subprocess.Popen(
             command,
-            env=os.environ | {"OMPI_MCA_mpi_yield_when_idle": "1"},
+            env=os.environ,  # without what an MPI that was started in this process has set
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,

@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from timing import mpirun
+from timing import crowded_mpirun
 
 Counts = dict[str, dict[int, list[dict[str, int]]]]
 """By case and by number of ranks: the counts of each rank."""
@@ -121,10 +121,10 @@ def _launch(
     (package / "METADATA").write_text("Metadata-Version: 2.1\nName: torus\nVersion: 1\n")
     (package / "entry_points.txt").write_text("[pdaf_py.models]\ntorus = scaling_model:torus\n")
     (folder / "commands.json").write_text(json.dumps(commands))
-    launcher = [*mpirun(ranks), "--bind-to", "none", "--timeout", f"{seconds:.0f}"]
+    launcher = [*crowded_mpirun(ranks), "--timeout", f"{seconds:.0f}"]
     subprocess.run(
         [*launcher, sys.executable, "-m", "mpi4py", __file__, "--on-ranks", folder],
-        env=os.environ | {"OMPI_MCA_mpi_yield_when_idle": "1"},
+        env=os.environ,  # without what an MPI that was started in this process has set
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         timeout=seconds + 20,

@@ -31,3 +31,8 @@ def heading(*cells: str) -> None:
 def mpirun(ranks: int = 2) -> list[str]:
     launcher = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
     return [launcher, "--allow-run-as-root", "--oversubscribe", "-n", str(ranks)]
+
+
+def crowded_mpirun(ranks: int) -> list[str]:
+    """For more ranks than cores: none is bound to a core, or holds one while it waits."""
+    return [*mpirun(ranks), "--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]
