@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pdaf_py.parallel.tile import Tile
     from pdaf_py.state.fields import Field
     from pdaf_py.state.grid import Axis, Grid
+    from pdaf_py.text import read_text
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "analyse",
     "covariance_root",
     "kernel",
+    "read_text",
 ]
 
 _HOMES = {
@@ -46,6 +48,7 @@ _HOMES = {
     "analyse": "api",
     "covariance_root": "matrices",
     "kernel": "compiled",
+    "read_text": "text",
 }
 
 

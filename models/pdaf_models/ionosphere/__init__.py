@@ -1,0 +1,1 @@
+"""A physical model of the ionosphere and the thermosphere."""
