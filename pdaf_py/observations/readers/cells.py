@@ -71,7 +71,7 @@ class CellReader:
         numbers = []
         for text, cell, line in zip(texts, cells, lines, strict=True):
             try:
-                numbers.append(_number(text))
+                numbers.append(number(text))
             except ValueError:
                 raise self._source.error(
                     f"the {column} {cell[:60]!r} is not a number. Write it like -1234.5, without "
@@ -144,7 +144,8 @@ class CellReader:
         return np.array([names[cell] for cell in cells], str)
 
 
-def _number(text: str) -> float:
+def number(text: str) -> float:
+    """A cell with a decimal point. NaN if it is missing, and a ValueError if it is no number."""
     text = text.strip()
     if text.lower() in MISSING:
         return np.nan
