@@ -8,8 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pdaf_py import lanes
     from pdaf_py.api import analyse
     from pdaf_py.compiled import kernel
+    from pdaf_py.driver import Driver
     from pdaf_py.errors import AssimilationWarning, InputError, RunError
     from pdaf_py.matrices import covariance_root
     from pdaf_py.model import Model, Step
@@ -22,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AssimilationWarning",
     "Axis",
+    "Driver",
     "Field",
     "Grid",
     "InputError",
@@ -32,12 +35,14 @@ __all__ = [
     "analyse",
     "covariance_root",
     "kernel",
+    "lanes",
     "read_text",
 ]
 
 _HOMES = {
     "AssimilationWarning": "errors",
     "Axis": "state.grid",
+    "Driver": "driver",
     "Field": "state.fields",
     "Grid": "state.grid",
     "InputError": "errors",
@@ -53,6 +58,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "lanes":
+        return import_module("pdaf_py.lanes")
     if name not in _HOMES:
         raise AttributeError(f"module 'pdaf_py' has no attribute {name!r}")
     return getattr(import_module(f"pdaf_py.{_HOMES[name]}"), name)

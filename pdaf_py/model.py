@@ -1,14 +1,16 @@
 """The model interface: a description of fields, and one function that advances them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdaf_py.errors import InputError
+from pdaf_py.driver import Driver
+from pdaf_py.errors import InputError, RunError, suggest
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.tile import Tile
 from pdaf_py.state.fields import Field
@@ -17,7 +19,7 @@ from pdaf_py.state.grid import Grid
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """What a model is told for one call: when, where, and its random numbers.
+    """What a model is told for one call: when, where, its drivers and its random numbers.
 
     The random numbers differ from run to run, from cycle to cycle and from name to name, and do
     not depend on the ranks. They are zero for the free run. For a batched model they have a first
@@ -29,6 +31,27 @@ class Step:
     tile: Tile
     _streams: Sequence[Stream | None] = field(repr=False)
     _batched: bool = field(repr=False)
+    _drivers: Sequence[Driver] = field(default=(), repr=False)
+
+    def driver(self, name: str, seconds: float = 0.0) -> Any:
+        """This run's value of a driver, `seconds` after `start`. It is the same on every tile.
+
+        It is a float within the driver's bounds, or for a batched model an array over the runs.
+        """
+        driver = next((known for known in self._drivers if known.name == name), None)
+        if driver is None:
+            names = [known.name for known in self._drivers]
+            cure = suggest(name, names) if names else "Give it in `drivers`."
+            raise RunError(f"the model asks for the driver {name!r}, which it lacks. {cure}")
+        if callable(driver.value):
+            time = self.start + timedelta(seconds=float(seconds))
+            value = float(driver.at(np.array([time], "datetime64[us]"))[0])
+            if not math.isfinite(value):
+                raise RunError(f"the model's driver {name!r} is {value} at {time.isoformat()}Z.")
+        else:
+            value = driver.value
+        value = float(min(max(value, driver.lower), driver.upper))
+        return np.full(len(self._streams), value) if self._batched else value
 
     def noise(self, name: str, levels: int | None = None, halo: int = 0) -> np.ndarray:
         """Standard normal numbers, one a cell: ([levels], *tile), widened by `halo` cells.
@@ -67,6 +90,9 @@ class Model:
     batched               each array has a first axis of runs, which one call advances together.
     diagnose(state, step) returns the diagnosed fields. The states above are without them.
     repair(state, step)   makes an analysed state valid. It has all fields, within their bounds.
+    drivers               what it reads by `step.driver`.
+    check(first, start, end)  is told the period before any forecast; `first` begins any spin-up.
+                          It raises InputError to refuse, and returns notices for the user.
 
     For the filters that carry one state:
 
@@ -90,8 +116,12 @@ class Model:
     balance: StateFunction | None = None
     profiles: Mapping[str, Sequence[Mapping[str, ArrayLike]]] = field(default_factory=dict)
     tangent: Callable[[dict[str, np.ndarray], Step], Any] | None = None
+    drivers: Sequence[Driver] = ()
+    check: Callable[[datetime, datetime, datetime], Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
+        if len({driver.name for driver in self.drivers}) < len(self.drivers):
+            raise InputError("a model needs a different name for each driver.")
         if any(field.diagnosed for field in self.fields) != (self.diagnose is not None):
             raise InputError("a model needs both diagnosed fields and `diagnose`, or neither.")
         if any(field.balanced for field in self.fields) != (self.balance is not None):

@@ -65,11 +65,11 @@ def data():
 
 @pytest.fixture
 def toy_model(tmp_path, monkeypatch):
-    """Installs the models `toy`, `drift` and `pond` as a stranger's package would."""
+    """Installs the models `toy`, `drift`, `pond` and `tank` as a stranger's package would."""
     info = tmp_path / "site" / "toy-1.dist-info"
     info.mkdir(parents=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: toy\nVersion: 1\n")
-    entries = "".join(f"{name} = {name}:{name}\n" for name in ("toy", "drift", "pond"))
+    entries = "".join(f"{name} = {name}:{name}\n" for name in ("toy", "drift", "pond", "tank"))
     (info / "entry_points.txt").write_text(f"[pdaf_py.models]\n{entries}")
     monkeypatch.syspath_prepend(info.parent)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(info.parent), str(SUPPORT)]))

@@ -9,8 +9,8 @@ import pytest
 
 import pdaf_py
 from pdaf_drivers import schema
-from pdaf_drivers.assembly import installed_models
 from pdaf_drivers.cli import cli
+from pdaf_drivers.modelling import installed_models
 from pdaf_drivers.studies import STUDIES
 from pdaf_py.filters import METHODS
 from pdaf_py.filters.learning.settings import Learning

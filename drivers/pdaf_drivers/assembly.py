@@ -1,22 +1,24 @@
 """From checked settings to the objects of a run. All that can be wrong with them shows here."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any
+
+import numpy as np
 
 from pdaf_drivers.continuation import Past
 from pdaf_drivers.filtering import Filtering, make_filtering
+from pdaf_drivers.modelling import check_period, make_model, make_truth
 from pdaf_drivers.observing import make_sets
-from pdaf_drivers.schema import Settings, choice, construct, without_none
+from pdaf_drivers.schema import Settings
 from pdaf_drivers.settings import Loaded, naming
 from pdaf_drivers.timeline import leading_times, make_schedule, make_spin_up
+from pdaf_py.cycling.checkpoint.inputs import Inputs
 from pdaf_py.cycling.loop import Experiment
+from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.cycling.spin_up import SpinUp
-from pdaf_py.errors import InputError
 from pdaf_py.model import Model
 from pdaf_py.observations.screening import read_sets
-from pdaf_py.observations.sources import FromFiles, Source, assign_cycles
+from pdaf_py.observations.sources import FromFiles, Source, assign_cycles, no_rows
 from pdaf_py.observations.twin import FromTruth
 from pdaf_py.output.analysis_file import Selection
 from pdaf_py.parallel.comm import Comm
@@ -33,12 +35,9 @@ class Plan:
     filtering: Filtering
     groups: int
     spin_up: SpinUp | None
+    inputs: Inputs
     as_run: dict[str, Any]  # the settings with every default filled in
     notices: list[str]
-
-
-def installed_models() -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in entry_points(group="pdaf_py.models")}
 
 
 def assemble(
@@ -48,23 +47,19 @@ def assemble(
     settings, stream = loaded.settings, Stream((loaded.settings.seed,))
     with comm.together():
         with naming(loaded.origin):
-            model, model_table = _model(settings.model, "model.")
+            model, model_table = make_model(settings.model, "model.")
             domain = Domain(model.grid, model.fields, comm)
             filtering = make_filtering(settings, model)
             sets = make_sets(settings, domain)
-            twin = not sets[0].files
-            truth = _truth(settings, model, twin)
-            output = Selection.of(
-                settings.output.fields,
-                list(domain.packing.fields),
-                without=set() if twin else {"truth"},
-                every=settings.output.every,
-            )
+            twin = bool(sets) and not sets[0].files
+            truth = make_truth(settings, model, twin)
+            output = _selection(settings, domain, filtering, twin)
         tables = {"model": model_table, "filter": filtering.table}
         as_run = settings.model_dump(exclude_none=True) | tables
         if past is not None:
-            past.check_settings(settings, as_run, domain)
-        runs, side_by_side = filtering.runs + 1 + twin, max(1, filtering.learning.probes(1))
+            past.check_settings(settings, as_run, domain, loaded.contents)
+        runs = filtering.runs + (not filtering.lone) + twin
+        side_by_side = max(1, filtering.learning.probes(1))
         size = 8 * domain.state_values
         groups = choose_groups(member_groups, comm.size, runs, model.tiled, side_by_side, size)
 
@@ -72,7 +67,7 @@ def assemble(
     notices = list(loaded.notices)
     with comm.together():
         if comm.rank == 0:
-            if not twin:
+            if sets and not twin:
                 with comm.ledger.phase("io"):
                     batch = read_sets(sets, model.grid, domain.packing, timed=True)
                     if past is not None:
@@ -84,6 +79,8 @@ def assemble(
                 past.check_schedule(schedule)
             if observed is not None and settings.interval is None:
                 notices += schedule.oddities(observed)
+            if not sets:
+                batch = no_rows()
             if batch is not None:
                 cycles = assign_cycles(batch, schedule.start, schedule.times)
     schedule = comm.broadcast(schedule)
@@ -93,8 +90,19 @@ def assemble(
         else FromFiles(sets, batch, cycles, domain)
     )
 
-    with comm.together(), naming(loaded.origin):
-        spin_up = make_spin_up(settings, model_table, schedule.start, filtering.draws)
+    with comm.together():
+        with naming(loaded.origin):
+            held = {key: loaded.contents.get(f"model.{key}", v) for key, v in model_table.items()}
+            spin_up = make_spin_up(settings, held, schedule, filtering)
+            first = schedule.start if spin_up is None else spin_up.stops(schedule.start)[0]
+            if comm.rank == 0:
+                notices += _check_periods(model, truth, list(held), first, schedule, filtering)
+        series = [(driver, first) for driver in model.drivers]
+        if truth is not None and truth is not model:
+            series += [(driver, schedule.start) for driver in truth.drivers]
+        inputs = Inputs(loaded.contents, series)
+        if past is not None and comm.rank == 0:
+            notices += past.check_inputs(inputs)
 
     burn_in = settings.burn_in
     if burn_in >= len(schedule.times):
@@ -112,32 +120,32 @@ def assemble(
         burn_in=burn_in,
         output=output,
     )
-    return Plan(experiment, model, truth, filtering, groups, spin_up, as_run, notices)
+    return Plan(experiment, model, truth, filtering, groups, spin_up, inputs, as_run, notices)
 
 
-def _model(table: Mapping[str, Any], prefix: str) -> tuple[Model, dict[str, Any]]:
-    keys, models = dict(table), installed_models()
-    name = choice(keys, "name", models, prefix)
-    model, values = construct(models[name].load(), keys, prefix)
-    return model, without_none({"name": name} | values)
+def _selection(settings: Settings, domain: Domain, filtering: Filtering, twin: bool) -> Selection:
+    without, duplicates = set() if twin else {"truth"}, set()
+    if filtering.lone:
+        without, duplicates = without | {"spread", "forecast_spread"}, {"forecast", "free"}
+    elif not settings.observations:
+        duplicates = {"forecast", "forecast_spread"}
+    names, every = settings.output.fields, settings.output.every
+    return Selection.of(names, list(domain.packing.fields), without, every, duplicates)
 
 
-def _truth(settings: Settings, model: Model, twin: bool) -> Model | None:
-    """The model of a twin experiment's truth."""
-    if not settings.truth:
-        return model if twin else None
-    if not twin:
-        raise InputError("truth has no effect when the observations come from files. Remove it.")
-    if "name" in settings.truth:
-        raise InputError("truth.name cannot be set: the truth is the model, with other settings.")
-    truth = _model(settings.model | settings.truth, "truth.")[0]
-    if _outline(truth) != _outline(model):
-        raise InputError(
-            "truth changes the model's grid or its fields. Set only keys of its dynamics there."
-        )
-    return truth
-
-
-def _outline(model: Model) -> tuple[Any, ...]:
-    axes = [axis.values.tolist() for axis in model.grid.axes]
-    return axes, [(field.name, field.level_shape) for field in model.fields], model.tiled
+def _check_periods(
+    model: Model,
+    truth: Model | None,
+    keys: list[str],
+    first: np.datetime64,
+    schedule: Schedule,
+    filtering: Filtering,
+) -> list[str]:
+    """The models' notices. The truth runs neither in the spin-up nor in an offline sampling."""
+    start, end = schedule.start, schedule.times[-1]
+    sampling = filtering.sampled * filtering.learning.sampling_cycles * schedule.usual_forecast()
+    notices = check_period(model, keys, "model.", first, start, max(end, start + sampling))
+    if truth is not None and truth is not model:
+        own = check_period(truth, keys, "truth.", start, start, end)
+        notices += [f"truth: {text}" for text in own if text not in notices]
+    return notices

@@ -3,7 +3,7 @@
 import json
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pdaf_drivers.schema import Settings
+from pdaf_py.cycling.checkpoint.inputs import Inputs
 from pdaf_py.cycling.checkpoint.keeper import field_sizes
 from pdaf_py.cycling.checkpoint.manifest import Manifest, digest
 from pdaf_py.cycling.schedule import Schedule, iso
@@ -50,8 +51,17 @@ class Past:
     def start(self) -> np.datetime64:
         return np.datetime64(self.manifest.start.removesuffix("Z"), "us")
 
-    def check_settings(self, settings: Settings, as_run: Mapping[str, Any], domain: Domain) -> None:
-        """A key that the checkpoint lacks counts only if it was typed: it may be a new default."""
+    @property
+    def time(self) -> np.datetime64:
+        return np.datetime64(self.manifest.time.removesuffix("Z"), "us")
+
+    def check_settings(
+        self, settings: Settings, as_run: Mapping[str, Any], domain: Domain, files: Collection[str]
+    ) -> None:
+        """A key that the checkpoint lacks counts only if it was typed: it may be a new default.
+
+        The keys of the model's `files` are left to `check_inputs`.
+        """
         before, now = (dict(_leaves(table)) for table in (self.manifest.settings, as_json(as_run)))
         typed = [f"{key}." for key, _ in _leaves(settings.model_dump(exclude_unset=True))]
         changes = {
@@ -60,6 +70,7 @@ class Past:
             if before.get(key) != now.get(key)
             and (key in before or f"{key}.".startswith(tuple(typed)))
             and not _FREE.fullmatch(key)
+            and not (key in files and key in self.manifest.files)
         }
         old_sets, new_sets = (_sets(t["observations"]) for t in (self.manifest.settings, as_run))
         if old_sets != new_sets:
@@ -76,11 +87,26 @@ class Past:
                 f"Set them back, or {_AFRESH}."
             )
 
+    def check_inputs(self, inputs: Inputs) -> list[str]:
+        """The model's files may move. They may change only in what they say of later drivers."""
+        manifest = self.manifest
+        changed = [key for key, held in inputs.files.items() if held != manifest.files.get(key)]
+        if not changed:
+            return []
+        keys, drivers = " and ".join(changed), inputs.drivers(self.time)
+        if not drivers or drivers != manifest.drivers:
+            effect = f", and give other drivers before {manifest.time}" * bool(drivers)
+            raise InputError(
+                f"the files of {keys} have changed since the checkpoint in {self.out}{effect}. "
+                f"Give the earlier files, or {_AFRESH}."
+            )
+        return [f"the files of {keys} have changed, but not the drivers up to {manifest.time}."]
+
     def mark_late(self, batch: Batch, set_names: Sequence[str]) -> Batch:
         """Reject the new rows of past cycles. The others must be as they were."""
         if not self.manifest.cycle:
             return batch
-        end, times = np.datetime64(self.manifest.time.removesuffix("Z")), batch.table.time
+        end, times = self.time, batch.table.time
         rows = np.flatnonzero(batch.accepted & (times >= self.start) & (times <= end))
         before, cycles = self._used_rows()
         now = _keys(as_stored(batch[rows], set_names))

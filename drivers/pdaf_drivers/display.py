@@ -78,15 +78,10 @@ class Display:
 
     def scores(self, summary: dict[str, Any]) -> None:
         """The closing table: RMS errors against the truth and against each set of observations."""
-        rows = [
-            [f"truth of {name}", "", "", *_errors(rmse, summary["spread"][name])]
-            for name, rmse in summary.get("rmse", {}).items()
-        ]
-        for name, entry in summary["observations"].items():
-            label = name if entry["assimilated"] or not entry["used"] else f"{name} (withheld)"
-            counts = f"{entry['used']:,}", f"{entry['read'] - entry['used']:,}"
-            rows.append([label, *counts, *_errors(entry["rmse"], entry["spread"])])
-        self.table(["RMS error against", "used", "rejected", *_STAGES, "forecast\nspread"], rows)
+        if not summary["spread"]:
+            self._verification(summary["observations"])
+        elif summary["observations"]:
+            self._stages(summary)
         for name, entry in summary["observations"].items():
             if reasons := ", ".join(f"{n:,} {why}" for why, n in entry["rejected"].items()):
                 self.say(f"Rejected from {name}: {reasons}.")
@@ -94,6 +89,25 @@ class Display:
             more = f", and {len(tuned) - _MOST_TUNED} more" * (len(tuned) > _MOST_TUNED)
             self.say(f"Tuned: {', '.join(tuned[:_MOST_TUNED])}{more}.")
         self.notes("warning", summary["warnings"])
+
+    def _verification(self, sets: dict[str, Any]) -> None:
+        """Of a lone run, which has neither stages nor a spread."""
+        rows = [
+            [name, *_counts(entry), *(_told(entry[score]["free"]) for score in ("rmse", "bias"))]
+            for name, entry in sets.items()
+        ]
+        if rows:
+            self.table(["Against", "used", "rejected", "RMS error", "observed\nminus run"], rows)
+
+    def _stages(self, summary: dict[str, Any]) -> None:
+        rows = [
+            [f"truth of {name}", "", "", *_errors(rmse, summary["spread"][name])]
+            for name, rmse in summary.get("rmse", {}).items()
+        ]
+        for name, entry in summary["observations"].items():
+            label = name if entry["assimilated"] or not entry["used"] else f"{name} (withheld)"
+            rows.append([label, *_counts(entry), *_errors(entry["rmse"], entry["spread"])])
+        self.table(["RMS error against", "used", "rejected", *_STAGES, "forecast\nspread"], rows)
 
 
 def _launcher_is_redirected() -> bool:
@@ -108,4 +122,12 @@ def _launcher_is_redirected() -> bool:
 
 def _errors(rmse: dict[str, float | None], spread: dict[str, float | None]) -> list[str]:
     numbers = [*(rmse.get(stage) for stage in _STAGES), spread["forecast"]]
-    return ["-" if number is None else f"{number:#.4g}" for number in numbers]
+    return list(map(_told, numbers))
+
+
+def _counts(entry: dict[str, Any]) -> tuple[str, str]:
+    return f"{entry['used']:,}", f"{entry['read'] - entry['used']:,}"
+
+
+def _told(number: float | None) -> str:
+    return "-" if number is None else f"{number:#.4g}"

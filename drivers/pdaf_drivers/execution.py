@@ -60,7 +60,7 @@ def _cast(plan: Plan, forecaster: Forecaster, layout: Layout, display: Display) 
         truth = Forecaster(plan.truth, experiment.domain, layout) if own else forecaster
     share, stream = filtering.replace_share, experiment.stream.child("replacement")
     replacements = Replacements(share, stream, lambda text: display.notes("warning", [text]))
-    return Cast(filtering.draws, filtering.single, truth, replacements)
+    return Cast(filtering.draws, filtering.single, filtering.lone, truth, replacements)
 
 
 def _assimilation(
@@ -69,8 +69,7 @@ def _assimilation(
     """Start the method and what it learns, with any offline sampling, and enlist their runs."""
     domain, method, learning = context.domain, plan.filtering.method, context.learning
     single = isinstance(method, StateFilter)
-    sampled = learning.bias or (isinstance(method, StateFilter) and method.sample_count())
-    with domain.comm.ledger.phase("spin_up" if sampled else "analysis"):
+    with domain.comm.ledger.phase("spin_up" if plan.filtering.sampled else "analysis"):
         analyser = (
             method.start(context)
             if isinstance(method, StateFilter)

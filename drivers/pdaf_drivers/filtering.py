@@ -29,8 +29,19 @@ class Filtering:
     table: dict[str, Any]  # [filter], with every default filled in
 
     @property
+    def lone(self) -> bool:
+        """Whether the free run is the only run."""
+        return self.draws == 1
+
+    @property
     def single(self) -> bool:
-        return isinstance(self.method, StateFilter)
+        return self.lone or isinstance(self.method, StateFilter)
+
+    @property
+    def sampled(self) -> bool:
+        """Whether it samples its errors, which it begins offline."""
+        own = isinstance(self.method, StateFilter) and self.method.sample_count()
+        return bool(own or self.learning.bias)
 
     @property
     def members(self) -> int:
@@ -71,6 +82,11 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
             "out, or use a method and a gradient that need no tangent."
         )
     table |= values if kind.assimilates else {}
+    if kind.assimilates and not settings.observations:
+        raise InputError(
+            f"observations is missing. The method {name} needs a table [observations.NAME]. "
+            'To run the model without any, set filter.method = "none".'
+        )
     draws = _draws(settings, name, method, learning)
     return Filtering(method, learning, draws, _replace_share(settings), table)
 
@@ -128,6 +144,14 @@ def _draws(settings: Settings, name: str, method: Filter | StateFilter, learning
                 "Leave it out."
             )
         return max(_LEAST_DRAWS, method.sample_count() + 1, learning.bias + 1)
+    if settings.ensemble is None and not method.assimilates:
+        for key, given in settings.observations.items():
+            if not given.files:
+                raise InputError(
+                    f"ensemble.members is missing. Without it the method {name} is one run, and "
+                    f"has no truth to observe. Add it, or give observations.{key}.files."
+                )
+        return 1
     if settings.ensemble is None:
         raise InputError(f"ensemble.members is missing. The method {name} needs it: add it.")
     if (members := settings.ensemble.members) <= learning.bias:

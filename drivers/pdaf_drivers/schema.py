@@ -64,8 +64,8 @@ class EnsembleSettings(_Table):
 
 class SpinUpSettings(_Table):
     length: _Duration
-    climatology: _Duration
-    every: _Duration
+    climatology: _Duration | None = None
+    every: _Duration | None = None
 
 
 class OrbitSettings(_Table):
@@ -114,7 +114,7 @@ class Settings(_Table):
     spin_up: SpinUpSettings | None = None
     ensemble: EnsembleSettings | None = None
     filter: dict[str, Any]
-    observations: dict[str, SetSettings] = Field(min_length=1)
+    observations: dict[str, SetSettings] = {}
     output: OutputSettings = OutputSettings()
     checkpoint: CheckpointSettings = CheckpointSettings()
 

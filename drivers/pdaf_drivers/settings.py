@@ -1,6 +1,5 @@
 """From an experiment's name or file, and the changes on the command line, to checked settings."""
 
-import glob
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pdaf_drivers.filtering import method_keys
+from pdaf_drivers.finding import Finder, content, find_model_files
 from pdaf_drivers.schema import FORMAT, Settings, validate
 from pdaf_py.errors import InputError, require_format, suggest
 from pdaf_py.filters import METHODS
@@ -22,10 +22,11 @@ BUNDLED = Path(__file__).with_name("experiments")
 
 @dataclass(frozen=True)
 class Loaded:
-    settings: Settings  # with each set's `files` found, as absolute paths
+    settings: Settings  # with all input files found, as absolute paths
     origin: str  # how messages name the experiment
     inputs: list[Path]  # every file that the run reads
     notices: list[str]
+    contents: dict[str, str]  # a digest of the files of each key of [model] and [truth] with any
 
 
 def bundled_experiments() -> dict[str, Path]:
@@ -47,7 +48,10 @@ def load(experiment: str, changes: Sequence[str], data: Path | None) -> Loaded:
         changed = [_change(table, change) for change in changes]
         notices = _drop_unused(table, changed)
         settings = validate(Settings, table)
-        inputs = [path]
+        finder = Finder(Path() if experiment in bundled else path.parent, data, changed)
+        of_model = find_model_files(settings, finder)
+        contents = {key: content(files, key) for key, files in of_model.items() if files}
+        inputs = [path, *(file for files in of_model.values() for file in files)]
         for name, source in settings.observations.items():
             if not re.fullmatch(r"\w[\w-]*", name):
                 raise InputError(
@@ -55,15 +59,12 @@ def load(experiment: str, changes: Sequence[str], data: Path | None) -> Loaded:
                 )
             if source.files:
                 key = ("observations", name, "files")
-                typed = any(key[: len(keys)] == keys for keys in changed)
-                source.source = None if typed else source.source
-                folders = [Path() if typed or experiment in bundled else path.parent]
-                found = find_files(
-                    source.files, folders + ([data] if data else []), ".".join(key), source.source
-                )
+                if finder.typed(*key) and not finder.typed("observations", name, "source"):
+                    source.source = None
+                found = finder.find(source.files, key, source.source)
                 source.files = [str(file) for file in found]
                 inputs += found
-    return Loaded(settings, origin, inputs, notices)
+    return Loaded(settings, origin, inputs, notices, contents)
 
 
 @contextmanager
@@ -74,31 +75,6 @@ def naming(origin: str) -> Iterator[None]:
     except InputError as error:
         error.args = (f"{origin}: {error}",)
         raise
-
-
-def find_files(
-    patterns: Sequence[str], folders: Sequence[Path], key: str, source: str | None = None
-) -> list[Path]:
-    """The files of each name or pattern, from the first folder that has any."""
-    found = []
-    for pattern in patterns:
-        name = Path(pattern).expanduser() if pattern.startswith("~/") else Path(pattern)
-        for folder in folders:
-            matches = [name] if (folder / name).exists() else _matches(name, folder)
-            if matches:
-                found += [(folder / match).absolute() for match in matches]
-                break
-        else:
-            searched = " or ".join(str(folder.absolute()) for folder in folders)
-            where = "" if name.is_absolute() else f" in {searched}"
-            cure = f"Name its folder with --data. {source}" if source else "Check the name."
-            raise InputError(f"{key}: found no file {pattern!r}{where}. {cure}")
-    return found
-
-
-def _matches(pattern: Path, folder: Path) -> list[Path]:
-    # Path.glob takes no absolute pattern.
-    return sorted(map(Path, glob.glob(str(pattern), root_dir=folder)))  # noqa: PTH207
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -6,31 +6,45 @@ from typing import Any
 
 import numpy as np
 
+from pdaf_drivers.filtering import Filtering
 from pdaf_drivers.schema import Settings
 from pdaf_py.cycling.schedule import TWIN_START, Schedule
 from pdaf_py.cycling.spin_up import SpinUp
 from pdaf_py.errors import InputError
 from pdaf_py.observations.sets import Batch, Fate
 
+_LEGS = 72  # of a spin-up without a climatology. The first is run even if the rest is cached
 _MOST_LEGS = 20_000_000
 _MOST_PAUSES = 10_000
 
 
 def make_spin_up(
-    settings: Settings, model: dict[str, Any], start: np.datetime64, draws: int
+    settings: Settings, model: dict[str, Any], schedule: Schedule, filtering: Filtering
 ) -> SpinUp | None:
+    """`model` has all that tells this model from another."""
     if (given := settings.spin_up) is None:
         return None
-    seconds = given.length, given.climatology, given.every
-    length, climatology, every = map(_span, seconds)
+    length, climatology = _span(given.length), _span(given.climatology or 0)
+    if given.climatology is None and (filtering.sampled or filtering.single != filtering.lone):
+        raise InputError(
+            "spin_up.climatology is missing. This filter takes its errors from first states that "
+            "differ, and without it all are the same. Add it, with spin_up.every."
+        )
+    if given.every is not None:
+        every = _span(given.every)
+    elif given.climatology is None:
+        unit = _span(settings.interval or 0) or schedule.usual_forecast() or length
+        every = unit * max(1, int(length // unit) // _LEGS)
+    else:
+        raise InputError("spin_up.every is missing. Add it, to sample the climatology.")
     plan = SpinUp(length, climatology, every, json.dumps(model, sort_keys=True, default=str))
-    if draws > plan.samples:
+    if given.climatology is not None and filtering.draws > plan.samples:
         need = "ensemble.members is" if settings.ensemble else "the filter's first states are"
         raise InputError(
-            f"{need} {draws}, but the climatology has only {plan.samples} samples. "
+            f"{need} {filtering.draws}, but the climatology has only {plan.samples} samples. "
             "Lower spin_up.every, or raise spin_up.climatology."
         )
-    if start - length - climatology < np.datetime64("0001-01-01"):
+    if schedule.start - length - climatology < np.datetime64("0001-01-01"):
         raise InputError("spin_up.length reaches back before the year 1. Set a later `start`.")
     if (length + climatology) / every > _MOST_LEGS:
         raise InputError(f"spin_up.every makes over {_MOST_LEGS:,} forecasts. Raise it.")
@@ -57,7 +71,8 @@ def make_schedule(
         schedule = Schedule.following(observed, start, interval, settings.cycles)
     elif interval is None or settings.cycles is None:
         missing = "interval" if interval is None else "cycles"
-        raise InputError(f"{missing} is missing. A twin experiment has no files to take it from.")
+        kind = "A twin experiment" if settings.observations else "A run without observations"
+        raise InputError(f"{missing} is missing. {kind} has no files to take it from.")
     else:
         schedule = Schedule.regular(
             TWIN_START if start is None else start, interval, settings.cycles
@@ -69,6 +84,8 @@ def make_schedule(
         )
     if settings.snapshots is None:
         return schedule
+    if not settings.observations:
+        raise InputError("snapshots has no effect without observations. Leave it out.")
     if np.diff(schedule.seconds(), prepend=0).max() > _MOST_PAUSES * settings.snapshots:
         raise InputError(
             f"snapshots is {settings.snapshots:g} s, which would pause a forecast over "

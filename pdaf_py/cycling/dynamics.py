@@ -46,8 +46,7 @@ class ModelDynamics:
                     "has none. Give it more cycles, or an earlier `start`."
                 )
             )
-        lengths = np.sort(np.diff(times[times > start], prepend=start))
-        interval = lengths[len(lengths) // 2]  # the first is often cut short by `start`
+        interval = self._schedule.usual_forecast()
         begin = start + number * interval
         runs = [Run("the offline sampling", x, None, False, cure=SAMPLE_CURE) for x in states]
         self._domain.packing.clip(states)
@@ -68,7 +67,8 @@ class ModelDynamics:
         fields = {name: packing.view(whole, name)[0] for name in stepped}
         seconds = float((self.now - begin) / np.timedelta64(1, "s"))
         with self._domain.comm.together():
-            step = Step(begin.astype(datetime), seconds, self._whole, [None], False)
+            start = begin.astype(datetime)
+            step = Step(start, seconds, self._whole, [None], False, self.model.drivers)
             matrix = self.model.tangent(fields, step)
             shape = whole.size, sum(field.size for field in fields.values())
             if getattr(matrix, "shape", None) != shape:

@@ -64,12 +64,14 @@ class Cast:
     """Which runs there are.
 
     single        the filter carries one state, without noise. The `draws` only show its spread.
+    lone          that state is never analysed, and so is the free run. It needs no draws.
     truth         the forecaster of a twin experiment's truth, which may have a model of its own.
     replacements  for members that fail.
     """
 
     draws: int
     single: bool
+    lone: bool
     truth: Forecaster | None
     replacements: Replacements
 
@@ -99,6 +101,15 @@ class ModelEnsemble(Ensemble):
         the model's first state without noise. The truth is then drawn as one more member would be.
         """
         forecaster, domain, cast = self._forecaster, self._domain, self._cast
+        if cast.lone:
+            self.members = domain.states(1) if climate is None else climate.mean
+            if climate is None:
+                forecaster.start(self._members, start)
+            else:
+                forecaster.adopt(self._members)
+                if climate.averaged:
+                    forecaster.settle(self._members, 0, start)
+            return self.members
         draws = domain.states(cast.draws) if climate is None else climate.members
         self.free = domain.states(1) if climate is None else climate.mean
         if cast.truth is not None:
@@ -119,11 +130,12 @@ class ModelEnsemble(Ensemble):
         if climate is not None:
             forecaster.adopt(runs)
         elif cast.single:
-            forecaster.start([*runs, self._free], start)
+            forecaster.start(runs + self._free, start)
         else:
             forecaster.start(runs, start)
             self.free[0] = moments(draws)[0]
-        forecaster.settle([self._free], 0, start)
+        if climate is None or climate.averaged:
+            forecaster.settle(self._free, 0, start)
         self.members = self.free.copy() if cast.single else draws
         return draws
 
@@ -139,7 +151,7 @@ class ModelEnsemble(Ensemble):
     def advance(
         self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int
     ) -> list[Blend]:
-        runs = [*self._helpers, *self._members, *self._truths * (self._apart is None), self._free]
+        runs = [*self._helpers, *self._members, *self._truths * (self._apart is None), *self._free]
         lost = self._forecaster.advance(runs, cycle, start, end, leg)
         if self._apart is not None:
             self._apart.advance(self._truths, cycle, start, end, leg)
@@ -158,6 +170,8 @@ class ModelEnsemble(Ensemble):
 
     @cached_property
     def _members(self) -> list[Run]:
+        if self._cast.lone:
+            return [Run("the run", self.members[0], None, counted=True, cure="a shorter time step")]
         if self._cast.single:
             cure = "a shorter time step or a weaker gain"
             return [Run("the estimate", self.members[0], None, counted=True, cure=cure)]
@@ -180,9 +194,8 @@ class ModelEnsemble(Ensemble):
         return [Run("the truth", state, stream, counted=False) for state in _each(self.truth)]
 
     @cached_property
-    def _free(self) -> Run:
-        assert self.free is not None
-        return Run("the free run", self.free[0], None, counted=False)
+    def _free(self) -> list[Run]:
+        return [Run("the free run", state, None, counted=False) for state in _each(self.free)]
 
     def _as_members(self, states: np.ndarray) -> list[Run]:
         return [

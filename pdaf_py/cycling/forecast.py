@@ -161,7 +161,7 @@ class Forecaster:
 
         An expendable run may fail by raising, unless other tiles may be waiting for its halos.
         """
-        tile = self._layout.tile
+        tile, model = self._layout.tile, self._model
         assert tile is not None
         streams = [run.stream and run.stream.child(*key) for run in runs]
         expendable, whole = any(r.expendable for r in runs), tile.shape == self._domain.grid.shape
@@ -169,7 +169,7 @@ class Forecaster:
         try:
             for call in calls:
                 start = call.start.astype(datetime)
-                step = Step(start, call.seconds, tile, streams, self._model.batched)
+                step = Step(start, call.seconds, tile, streams, model.batched, model.drivers)
                 self._call(call, packed, step)
         except Exception as error:
             if not (expendable and whole):

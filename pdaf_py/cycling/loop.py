@@ -13,7 +13,7 @@ from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.cycling.watch import Watch
-from pdaf_py.cycling.window import forecast
+from pdaf_py.cycling.window import Window, forecast
 from pdaf_py.filters.base import Filter, StateFilter
 from pdaf_py.observations.sets import Fate
 from pdaf_py.observations.sources import Source
@@ -24,6 +24,9 @@ from pdaf_py.output.ranks import among_members
 from pdaf_py.output.scores import Scores
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
+
+_Outcome = tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[str]]
+"""Of a cycle: the fields by kind, what was seen at the rows, and the filter's warnings."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,37 +73,18 @@ def run_cycles(
             )
 
     keep(done := keeper.cycle or 0)
-    for cycle, time in enumerate(schedule.times[done:], done + 1):
+    for cycle in range(done + 1, cycles + 1):
         window = forecast(ensemble, source, domain, schedule, cycle)
         with phase("analysis"):
             batch = window.batch
             if not experiment.filter.assimilates:
                 batch.fates[batch.accepted] = Fate.VERIFIED
-            stream = experiment.stream.child("analysis", cycle)
-            assimilation.prepare(window, schedule.stops(cycle), stream)
-            fields, seen = {}, {}
-            on_grid, at_rows = assimilation.moments()
-            fields["forecast"], fields["forecast_spread"] = on_grid
-            seen["forecast_mean"], seen["forecast_spread"] = at_rows
-            if not single:
-                stream = experiment.stream.child("rank", cycle)
-                seen["rank"] = among_members(window.members, batch, source.sets, stream, comm)
-            if ensemble.free is not None and window.free is not None:
-                fields["free"], seen["free"] = ensemble.free[0], window.free[0]
-            if ensemble.truth is not None:
-                fields["truth"] = ensemble.truth[0]
-
-            warnings = assimilation.analyse()
-            if experiment.filter.assimilates:
-                scores.clipped += domain.packing.clip(ensemble.members)
-                ensemble.settle(cycle, time)
-
-            if not window.own_times:
-                window.operator(ensemble.members, out=window.members)
-            on_grid, at_rows = assimilation.moments()
-            fields["mean"], fields["spread"] = on_grid
-            seen["analysis_mean"], seen["analysis_spread"] = at_rows
-            assimilation.release()
+            if single and not experiment.filter.assimilates:
+                fields, seen, warnings = _as_forecast(ensemble, window)
+            else:
+                fields, seen, warnings = _analyse(
+                    experiment, ensemble, assimilation, window, cycle, scores
+                )
             del window
             scores.add(fields, batch, seen)
             watch.add(warnings, fields, batch, seen)
@@ -134,6 +118,51 @@ def run_cycles(
         "replaced_members": ensemble.replaced(),
     }
     return summary | {"warnings": watch.warnings(summary)}
+
+
+def _analyse(
+    experiment: Experiment,
+    ensemble: Ensemble,
+    assimilation: Assimilation,
+    window: Window,
+    cycle: int,
+    scores: Scores,
+) -> _Outcome:
+    domain, schedule, batch = experiment.domain, experiment.schedule, window.batch
+    stream = experiment.stream.child("analysis", cycle)
+    assimilation.prepare(window, schedule.stops(cycle), stream)
+    fields, seen = {}, {}
+    on_grid, at_rows = assimilation.moments()
+    fields["forecast"], fields["forecast_spread"] = on_grid
+    seen["forecast_mean"], seen["forecast_spread"] = at_rows
+    if len(ensemble.members) > 1:
+        sets, stream = experiment.observations.sets, experiment.stream.child("rank", cycle)
+        seen["rank"] = among_members(window.members, batch, sets, stream, domain.comm)
+    if ensemble.free is not None and window.free is not None:
+        fields["free"], seen["free"] = ensemble.free[0], window.free[0]
+    if ensemble.truth is not None:
+        fields["truth"] = ensemble.truth[0]
+
+    warnings = assimilation.analyse()
+    if experiment.filter.assimilates:
+        scores.clipped += domain.packing.clip(ensemble.members)
+        ensemble.settle(cycle, schedule.times[cycle - 1])
+
+    if not window.own_times:
+        window.operator(ensemble.members, out=window.members)
+    on_grid, at_rows = assimilation.moments()
+    fields["mean"], fields["spread"] = on_grid
+    seen["analysis_mean"], seen["analysis_spread"] = at_rows
+    assimilation.release()
+    return fields, seen, warnings
+
+
+def _as_forecast(ensemble: Ensemble, window: Window) -> _Outcome:
+    """One run that nothing corrects is its own forecast, analysis and free run."""
+    fields = dict.fromkeys(("forecast", "mean", "free"), ensemble.members[0])
+    seen = dict.fromkeys(("forecast_mean", "analysis_mean", "free"), window.members[0])
+    unknown = np.full(len(window.batch), np.nan)
+    return fields, seen | {"forecast_spread": unknown, "analysis_spread": unknown}, []
 
 
 def _whole(number: float) -> int | float:

@@ -85,6 +85,11 @@ class Schedule:
             return np.array([begin, end], dtype=TIME)
         return np.append(np.arange(begin, end, self.snapshots), end)
 
+    def usual_forecast(self) -> np.timedelta64:
+        """The median length, since the first is often cut short by `start`. 0 if there is none."""
+        lengths = np.sort(np.diff(self.times[self.times > self.start], prepend=self.start))
+        return lengths[len(lengths) // 2] if len(lengths) else np.timedelta64(0, "us")
+
     def seconds(self) -> np.ndarray:
         """The time of each analysis since the start."""
         return (self.times - self.start) / np.timedelta64(1, "s")

@@ -1,4 +1,4 @@
-"""One long run before the start, whose last stretch is the climatology."""
+"""One long run before the start, whose last stretch may be a climatology."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -22,7 +22,11 @@ Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 
 @dataclass(frozen=True, eq=False)
 class SpinUp:
-    """The run lasts `length`, then `climatology`, in which it is sampled `every` so often."""
+    """The run lasts `length`, then `climatology`, in which it is sampled `every` so often.
+
+    It pauses that often from the outset. Without a climatology it has no noise, so that a free run
+    goes on from it as one run.
+    """
 
     length: np.timedelta64
     climatology: np.timedelta64
@@ -32,6 +36,11 @@ class SpinUp:
     @property
     def samples(self) -> int:
         return int(self.climatology // self.every)
+
+    @property
+    def stored(self) -> int:
+        """The states in the cache: any samples and their mean, and the last."""
+        return self.samples + 2 if self.samples else 1
 
     def stops(self, start: np.datetime64) -> np.ndarray:
         """The last is `start`, where the truth takes over. The samples come just before it.
@@ -46,10 +55,11 @@ class SpinUp:
 class Climate:
     """This rank's (runs, columns, values) share of the first states."""
 
-    members: np.ndarray  # samples of the climatology
+    members: np.ndarray  # samples of the climatology; without one, all three are the last state
     mean: np.ndarray  # of all its samples
     last: np.ndarray  # the state at the start, which is no sample
     notice: str
+    averaged: bool = True  # whether `mean` is a state that the model did not make
 
 
 def spin_up(
@@ -67,10 +77,13 @@ def spin_up(
     `stream` only picks the members, one from each equal part of the climatology. So all seeds share
     a spin-up.
     """
-    edges = shares(plan.samples, members)
-    wanted = [*stream.generator().integers(edges[:-1], edges[1:]), plan.samples, plan.samples + 1]
+    wanted = [0]
+    if plan.samples:
+        edges = shares(plan.samples, members)
+        picked = stream.generator().integers(edges[:-1], edges[1:])
+        wanted = [*picked, plan.samples, plan.samples + 1]
     stops, state = plan.stops(start), domain.states(1)[0]
-    run = Run("the spin-up", state, Stream(("spin-up",)), counted=False)
+    run = Run("the spin-up", state, Stream(("spin-up",)) if plan.samples else None, counted=False)
 
     def advance(leg: int) -> None:
         forecaster.advance([run], 0, stops[leg], stops[leg + 1], leg + 1)
@@ -81,31 +94,35 @@ def spin_up(
     advance(0)
     periods = plan.length, plan.climatology, plan.every
     cache = StateCache([plan.model, iso(start), *map(str, periods)], state, domain)
-    course = _Course(state, domain.states(len(wanted)))
-    if cache.read(wanted, course.picked):
+    course = _Course(state, members, domain.states(len(wanted)) if plan.samples else None)
+    found = domain.states(1) if course.picked is None else course.picked
+    if cache.read(wanted, found):
+        course.state = found[-1]
         return course.climate(f"The spin-up is from {cache.path}")
 
     keeper.restore(spin_up=course)
     run, first_sampled = replace(run, state=course.state), len(stops) - 1 - plan.samples
     cacheable = course.legs <= first_sampled  # a checkpoint has only the picked samples
-    writing = cache.writing(plan.samples + 2) if cacheable else nullcontext(lambda *_: None)
+    writing = cache.writing(plan.stored) if cacheable else nullcontext(lambda *_: None)
     with writing as write, progress("spin-up", len(stops) - 1) as done:
 
         def keep(number: int, values: np.ndarray) -> None:
             write(number, values)
-            course.picked[np.equal(wanted, number)] = values
+            if course.picked is not None:
+                course.picked[np.equal(wanted, number)] = values
 
         for leg in range(course.legs, len(stops) - 1):
             if keeper.due(None):
                 keeper.save(None, spin_up=course)
-            if leg >= first_sampled:
+            if course.total is not None and leg >= first_sampled:
                 keep(leg - first_sampled, course.state)
                 course.total += course.state
             advance(leg)
             course.legs = leg + 1
             done(course.legs)
-        keep(plan.samples, course.total / plan.samples)
-        keep(plan.samples + 1, course.state)
+        if course.total is not None:
+            keep(plan.samples, course.total / plan.samples)
+        keep(plan.stored - 1, course.state)
     if not cacheable:
         return course.climate("The spin-up is not cached, since it was stopped among its samples.")
     return course.climate(cache.trouble or f"The spin-up is kept in {cache.path}")
@@ -116,9 +133,14 @@ class _Course:
 
     KEPT: ClassVar[Declared] = Kept.GRIDDED.of("state", "total", "picked") | Kept.SAME.of("legs")
 
-    def __init__(self, state: np.ndarray, picked: np.ndarray) -> None:
-        self.state, self.total, self.picked, self.legs = state, np.zeros_like(state), picked, 1
-        picked.fill(0)
+    def __init__(self, state: np.ndarray, members: int, picked: np.ndarray | None) -> None:
+        self.state, self.picked, self.legs, self._members = state, picked, 1, members
+        self.total = None if picked is None else np.zeros_like(state)
+        if picked is not None:
+            picked.fill(0)
 
     def climate(self, notice: str) -> Climate:
+        if self.picked is None:
+            last = self.state[None]
+            return Climate(last.repeat(self._members, axis=0), last.copy(), last, notice, False)
         return Climate(self.picked[:-2], self.picked[-2:-1], self.picked[-1:], notice)

@@ -39,7 +39,8 @@ class Watch:
         """One cycle. `fields` and `seen` are as for `Scores.add`."""
         for text in from_filter:
             self._from_filter[text] = self._from_filter.get(text, 0) + 1
-        self._moved = self._moved or bool((np.abs(fields["mean"] - fields["forecast"]) > 0).any())
+        if not self._moved and fields["mean"] is not fields["forecast"]:
+            self._moved = bool((np.abs(fields["mean"] - fields["forecast"]) > 0).any())
         table = batch.table
         expected = np.sqrt(seen["forecast_spread"] ** 2 + table.error_std**2)
         with np.errstate(all="ignore"):

@@ -84,7 +84,8 @@ def _weighted_cells(
     cells = np.zeros((len(table), corners), dtype=np.int64)
     weights = np.zeros(cells.shape)
     for name, field in packing.fields.items():
-        rows = table.quantity == name
+        if not (rows := table.quantity == name).any():
+            continue
         part = table[rows]
         stencil = interpolation(field.grid(grid), field.levels, part.lon, part.lat, part.vertical)
         used = stencil.weights.shape[1]

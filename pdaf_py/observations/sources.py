@@ -10,6 +10,7 @@ import numpy as np
 
 from pdaf_py.observations.operator import Operator
 from pdaf_py.observations.sets import Batch, Fate, ObservationSet
+from pdaf_py.observations.table import ObservationTable
 from pdaf_py.parallel.decomposition import shares
 from pdaf_py.state.domain import Domain
 
@@ -51,6 +52,11 @@ def assign_cycles(batch: Batch, start: np.datetime64, times: np.ndarray) -> np.n
     outside = ~((batch.table.time >= start) & (batch.table.time <= times[-1]))
     batch.reject(outside, Fate.OUTSIDE_PERIOD)
     return np.where(outside, 0, cycles)
+
+
+def no_rows() -> Batch:
+    """What the files of no set hold."""
+    return Batch.fresh(ObservationTable.of([]), 0, assimilate=False)
 
 
 class FromFiles:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,19 +39,29 @@ class Selection:
 
     @classmethod
     def of(
-        cls, names: Sequence[str] | None, fields: Sequence[str], without: set[str], every: int = 1
+        cls,
+        names: Sequence[str] | None,
+        fields: Sequence[str],
+        without: set[str],
+        every: int = 1,
+        duplicates: Collection[str] = (),
     ) -> "Selection":
-        """A field's bare name stands for its mean and spread; None for all but `without`."""
+        """A field's bare name stands for its mean and spread; None for all but `duplicates`.
+
+        The run does not make the kinds that it is `without`.
+        """
         known = {f"{f}_{kind}": (f, kind) for f in fields for kind in KINDS if kind not in without}
+        if names is None:
+            names = [name for name, (_, kind) in known.items() if kind not in duplicates]
         chosen = []
-        for name in known if names is None else names:
+        for name in names:
             if name not in known and name not in fields:
                 raise InputError(
                     f"output.fields has {name!r}, which this experiment does not make. "
                     + suggest(name, known)
                 )
             chosen += [name] if name in known else [f"{name}_mean", f"{name}_spread"]
-        return cls({name: known[name] for name in chosen}, every)
+        return cls({name: known[name] for name in chosen if name in known}, every)
 
 
 class AnalysisFile:

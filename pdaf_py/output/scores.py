@@ -30,7 +30,7 @@ class _Tally:
         self.rows: list[np.ndarray] = []
 
     def series(self) -> dict[_Key, np.ndarray]:
-        return self._scores(np.array(self.rows).T)
+        return self._scores(np.array(self.rows).T) if self.rows else {}
 
     def pooled(self, burn_in: int) -> dict[_Key, np.ndarray]:
         return self._scores(np.sum(self.rows[burn_in:], axis=0))
@@ -66,6 +66,18 @@ class Scores:
         self, fields: Mapping[str, np.ndarray], batch: Batch, seen: Mapping[str, np.ndarray]
     ) -> None:
         """One cycle: (columns, values) `fields`, and what was `seen` at the rows of `batch`."""
+        if "spread" in fields:
+            self._add_fields(fields)
+        terms = {("spread", stage): seen[kind] ** 2 for stage, kind in _OBS_SPREADS.items()}
+        for stage, kind in _OBS_ESTIMATES.items():
+            if kind in seen:
+                terms["bias", stage] = batch.table.value - seen[kind]
+                terms["rmse", stage] = terms["bias", stage] ** 2
+        for number, tally in enumerate(self._sets.values()):
+            self._tally(tally, terms, batch.accepted & (batch.sets == number))
+        self.count(batch)
+
+    def _add_fields(self, fields: Mapping[str, np.ndarray]) -> None:
         terms = {("spread", stage): fields[kind] ** 2 for stage, kind in _FIELD_SPREADS.items()}
         if "truth" in fields:
             for stage, kind in _FIELD_ESTIMATES.items():
@@ -79,15 +91,6 @@ class Scores:
                 sums = exact_sum(np.array([sea[:, slot].T, *squares]), self._domain.comm)
                 with np.errstate(invalid="ignore"):
                     self._levels.setdefault(name, []).append(np.sqrt(sums[1:] / sums[0]))
-
-        terms = {("spread", stage): seen[kind] ** 2 for stage, kind in _OBS_SPREADS.items()}
-        for stage, kind in _OBS_ESTIMATES.items():
-            if kind in seen:
-                terms["bias", stage] = batch.table.value - seen[kind]
-                terms["rmse", stage] = terms["bias", stage] ** 2
-        for number, tally in enumerate(self._sets.values()):
-            self._tally(tally, terms, batch.accepted & (batch.sets == number))
-        self.count(batch)
 
     def count(self, batch: Batch) -> None:
         """Not collective."""
@@ -105,11 +108,12 @@ class Scores:
             f"{kind}/{name}": {"_".join(key): values for key, values in tally.series().items()}
             for kind, tallies in (("fields", self._fields), ("observations", self._sets))
             for name, tally in tallies.items()
+            if tally.rows
         }
 
     def summary(self, burn_in: int) -> dict[str, Any]:
         """A field's score is a time mean; that of a set is taken over all its rows at once."""
-        summary: dict[str, Any] = {}
+        summary: dict[str, Any] = {"spread": {}}
         for name, tally in self._fields.items():
             for (score, stage), values in tally.series().items():
                 mean = _number(values[burn_in:].mean())

@@ -120,7 +120,7 @@ def test_a_spin_up_that_fails_is_named_and_leaves_nothing(run, monkeypatch):
     [
         ("ensemble.members=11", "the climatology has only 10 samples"),
         ("spin_up.lenght=3", "Did you mean 'length'?"),
-        ("spin_up={length='1y'}", "spin_up.climatology is missing"),
+        ("spin_up={length='1y', climatology='1y'}", "spin_up.every is missing"),
         ("spin_up.length=2500y", "before the year 1"),
         ("spin_up.every=0.001", "spin_up.every makes over"),
     ],

@@ -6,6 +6,7 @@ import results
 from pdaf_drivers.commands.run import run
 
 POND = Path(__file__).with_name("pond.toml")
+TANK = POND.with_name("tank.toml")
 
 
 def attempt(ranks, experiment, out, changes, wall_time=None):

@@ -9,9 +9,9 @@ import numpy as np
 
 from pdaf_drivers.display import Display
 from pdaf_drivers.filtering import make_method
+from pdaf_drivers.finding import find_files
 from pdaf_drivers.record import add_report, record
 from pdaf_drivers.schema import FORMAT, choice
-from pdaf_drivers.settings import find_files
 from pdaf_py.cycling.assimilation import Assimilation
 from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.checkpoint.manifest import discard

@@ -4,8 +4,8 @@ import inspect
 import tomllib
 from typing import Any
 
-from pdaf_drivers.assembly import installed_models
 from pdaf_drivers.display import Display
+from pdaf_drivers.modelling import installed_models
 from pdaf_drivers.schema import keywords
 from pdaf_drivers.settings import bundled_experiments
 from pdaf_drivers.studies import STUDIES

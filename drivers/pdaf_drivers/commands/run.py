@@ -47,8 +47,9 @@ def run(
             with pace.listening():
                 summary = _attempt(world, loaded, out, latest, member_groups, overwrite, pace)
                 display.scores(summary)
+                scored = f"Scores are over cycles {summary['burn_in'] + 1} to {summary['cycles']}. "
                 display.say(
-                    f"Scores are over cycles {summary['burn_in'] + 1} to {summary['cycles']}. "
+                    f"{scored * bool(summary['observations'])}"
                     f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}"
                 )
                 if loaded.settings.output.report:
@@ -73,7 +74,9 @@ def _attempt(
     with keeper.guarding(), staging(out, loaded.inputs, overwrite, world, bool(latest)) as folder:
         plan = assemble(loaded, member_groups, world, Past(latest, out) if latest else None)
         settings, experiment = as_json(plan.as_run), plan.experiment
-        keeper.describe(settings, identity(settings), experiment.domain, experiment.schedule)
+        keeper.describe(
+            settings, identity(settings), experiment.domain, experiment.schedule, plan.inputs
+        )
         _introduce(plan, display)
         display.tell_how_to_stop()
         if latest is not None:
@@ -95,15 +98,17 @@ def check(
     _introduce(plan, display)
     domain, source = plan.experiment.domain, plan.experiment.observations
     values, runs = domain.state_values, plan.filtering.runs
+    whose = "It takes" if plan.filtering.lone else "The filter's runs take"
     display.say(
         f"State: {', '.join(domain.packing.fields)} on {' x '.join(map(str, domain.grid.shape))} "
-        f"cells, {values:,} values. The filter's runs take {8e-6 * values * runs:,.1f} MB."
+        f"cells, {values:,} values. {whose} {8e-6 * values * runs:,.1f} MB."
     )
     if plan.spin_up is not None:
         stops, samples = plan.spin_up.stops(plan.experiment.schedule.start), plan.spin_up.samples
+        kept = f"Its {samples} samples take" if samples else "Its last state takes"
         display.say(
             f"Spin-up: one run from {iso(stops[0])}, unless it is cached. "
-            f"Its {samples} samples take {8e-6 * values * (samples + 2):,.1f} MB there."
+            f"{kept} {8e-6 * values * plan.spin_up.stored:,.1f} MB there."
         )
     for number, observations in enumerate(source.sets):
         what = "made from the truth"
@@ -124,7 +129,8 @@ def _introduce(plan: Plan, display: Display) -> None:
     filtering, names = plan.filtering, " and ".join(plan.filtering.learning.tune)
     states = "one state" if filtering.single else f"{filtering.members} members"
     tuning = f", tuning its {names}" if names else ""
+    what = "one free run" if filtering.lone else f"{filtering.table['method']} with {states}"
     display.say(
-        f"{experiment.name}: {filtering.table['method']} with {states}{tuning}, "
+        f"{experiment.name}: {what}{tuning}, "
         f"on {layout}.\n{len(times)} cycles, from {iso(times[0])} to {iso(times[-1])}."
     )

@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,11 @@ from typing import Any
 from pdaf_drivers.assembly import assemble
 from pdaf_drivers.display import Display
 from pdaf_drivers.execution import execute
+from pdaf_drivers.finding import find_files
 from pdaf_drivers.record import add_report
 from pdaf_drivers.settings import load
 from pdaf_drivers.studies import STUDIES
-from pdaf_drivers.studies.claims import Case, Name, Result
+from pdaf_drivers.studies.claims import Case, Name, Result, Value
 from pdaf_py import __version__
 from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.errors import InputError, suggest
@@ -79,6 +80,13 @@ class _Runner:
                 progress(min(len(due), index + step))
         world.allgather(None)
         return world.from_root(lambda: {k: _stored(files[case]) for k, case in cases.items()})
+
+    def find(self, name: str, source: str) -> Path:
+        folders = [Path(), *filter(None, [self.data])]
+        return self.checked(lambda: find_files([name], folders, f"study {self.name}", source)[0])
+
+    def checked(self, work: Callable[[], Value]) -> Value:
+        return self.world.from_root(work)
 
     def _run(self, case: Case, path: Path, comm: Comm) -> None:
         loaded = comm.from_root(lambda: load(case.experiment, case.changes, self.data))

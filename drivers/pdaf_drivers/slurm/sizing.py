@@ -51,7 +51,7 @@ class Size:
         domain, filtering = plan.experiment.domain, plan.filtering
         method, learning = filtering.method, filtering.learning
         cells, values = math.prod(domain.grid.shape), domain.state_values
-        runs = filtering.runs + 1 + (plan.truth is not None)
+        runs = filtering.runs + (not filtering.lone) + (plan.truth is not None)
         rows, table = _observations(plan)
         reach = _reach(plan)
 

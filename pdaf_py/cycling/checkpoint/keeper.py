@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pdaf_py import __version__
+from pdaf_py.cycling.checkpoint.inputs import Inputs
 from pdaf_py.cycling.checkpoint.manifest import Manifest, Output, commit, digest, sweep
 from pdaf_py.cycling.checkpoint.pace import Pace, Stopped
 from pdaf_py.cycling.checkpoint.shards import read_shards, write_shards
@@ -70,11 +71,17 @@ class Checkpoints(Keeper):
             add_earlier(latest.seconds, self._comm)
 
     def describe(
-        self, settings: dict[str, Any], identity: str, domain: Domain, schedule: Schedule
+        self,
+        settings: dict[str, Any],
+        identity: str,
+        domain: Domain,
+        schedule: Schedule,
+        inputs: Inputs,
     ) -> None:
         """Say which run this is, before anything is saved or restored. `settings` are JSON."""
         self.backlog.identity = self.backlog.identity or identity
         self._settings, self._domain, self._schedule = settings, domain, schedule
+        self._inputs = inputs
 
     @contextmanager
     def guarding(self) -> Iterator[None]:
@@ -105,6 +112,7 @@ class Checkpoints(Keeper):
         fresh = Backlog(self._folder, self._out, self._latest.cycle, identity=self.backlog.identity)
         output = Output.of(fresh)
         news = {"output": output, "seconds": mean_seconds(self._comm), "settings": self._settings}
+        news["files"] = dict(self._inputs.files)
         self._commit(self._latest.model_copy(update=news))
 
     def restore(self, **parts: Any) -> None:
@@ -164,12 +172,13 @@ class Checkpoints(Keeper):
                     sync(folder / _VALUES)
                     sync(folder)
         times = self._schedule.times[: cycle or 0]
+        time = times[-1] if len(times) else self._schedule.start
         return Manifest(
             version=__version__,
             cycle=len(times),
             spinning_up=cycle is None,
             start=iso(self._schedule.start),
-            time=iso(times[-1] if len(times) else self._schedule.start),
+            time=iso(time),
             times=digest(times),
             settings=self._settings,
             shape=list(domain.grid.shape),
@@ -179,6 +188,8 @@ class Checkpoints(Keeper):
             states=folder.name,
             boxes=[[(side.start, side.stop) for side in box] for box in domain.shares.boxes],
             gridded=entries,
+            files=dict(self._inputs.files),
+            drivers=self._inputs.drivers(time) if comm.rank == 0 else "",
         )
 
     def _joined(self, slot: Slot) -> Any:

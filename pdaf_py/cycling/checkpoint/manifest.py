@@ -68,6 +68,8 @@ class Manifest(_Stored):
     states: str = Field(pattern=f"^{_STATES}$")  # the folder with the ranks' files
     boxes: list[list[tuple[int, int]]]  # each rank's start and stop along each axis
     gridded: dict[str, Gridded]  # in the order in which they lie in those files
+    files: dict[str, str] = {}  # a digest of the model's input files, by key
+    drivers: str = ""  # and one of its drivers up to `time`, if it has both
 
     def backlog(self, out: Path) -> Backlog:
         return Backlog((out / MANIFEST).parent, out, **dict(self.output))

@@ -1,31 +1,68 @@
 """The page of a study: its claims beside what was measured."""
 
+import json
 from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
+from typing import Self
 
 import numpy as np
+from matplotlib.colors import ListedColormap
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from pdaf_py.output.report import charts, curves
 from pdaf_py.output.report.charts import ANALYSIS, BAD, FREE, INK, MUTED, Chart, Key
+from pdaf_py.output.report.colours import palette
 from pdaf_py.output.report.page import render
-from pdaf_py.output.report.stored import Cell, Entry, Figure, read_study
+from pdaf_py.output.report.stored import Cell, Entry, Figure, damaged, read_study
 from pdaf_py.output.report.words import MINUS, clipped, listed, number
+from pdaf_py.text import read_text
 
 _CLAIMS_A_CHART = 12
 _ASTRAY = 0.75
 _DIGITS, _LABEL_LETTERS = 4, 36
 
 
+class Map(BaseModel):
+    """Rows of `values` along `y`, each along `x`. None is a gap."""
+
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+    title: str
+    x_label: str = ""
+    y_label: str = ""
+    label: str = ""
+    x: list[float]
+    y: list[float]
+    values: list[list[float | None]]
+    limits: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if [len(row) for row in self.values] != [len(self.x)] * len(self.y):
+            raise ValueError("the values are not one row along x for each y")
+        if any((np.diff(axis) <= 0).any() for axis in (self.x, self.y)):
+            raise ValueError("x and y must increase")
+        if self.limits and self.limits[0] > self.limits[1]:
+            raise ValueError("the lower limit must come first")
+        return self
+
+
 def study_page(folder: Path) -> str:
     entries = read_study(folder)
+    maps = _read_maps(folder / "study.json")
     numbered = [(i, entry) for i, entry in enumerate(entries, 1) if ratio(entry) is not None]
     return render(
         "study.html",
         entries=entries,
         holding=sum(entry.holds for entry in entries),
         ratio=ratio,
-        detailed=[entry for entry in entries if entry.diagnosis or entry.table or entry.figures],
+        detailed=[
+            entry
+            for entry, own in zip(entries, maps, strict=True)
+            if entry.diagnosis or entry.table or entry.figures or own
+        ],
+        maps=[[picture_of(each) for each in own] for own in maps],
         compared=bool(numbered),
         as_given=as_given,
         cells=cells,
@@ -82,6 +119,38 @@ def chart_of(figure: Figure) -> Chart:
             notes.append(f"The y axis: {clipped(figure.y_label, 300)}.")
     chart.note = " ".join(notes)
     return chart
+
+
+def picture_of(given: Map) -> Chart:
+    values, chart = np.array(given.values, dtype=float), Chart(given.title)
+    if not np.isfinite(values).any():
+        chart.note = "This map has no values."
+        return chart
+    low, high = given.limits or (np.nanmin(values), np.nanmax(values))
+    colours = ListedColormap(np.reshape(palette("thermal"), (-1, 3)) / 255)
+    with charts.drawing(chart, 2.6) as axes:
+        left, bottom, width, height = axes.get_position().bounds
+        axes.set_position((left, bottom, width - 0.13, height))
+        # As an image, since thousands of cells as shapes would make the page large and slow.
+        mesh = axes.pcolormesh(
+            given.x, given.y, values, cmap=colours, vmin=low, vmax=high, rasterized=True
+        )
+        scale = axes.figure.add_axes((left + width - 0.11, bottom, 0.025, height))
+        axes.figure.colorbar(mesh, scale, label=clipped(given.label, _LABEL_LETTERS))
+        scale.spines["outline"].set_visible(False)
+        for axis in (axes.xaxis, axes.yaxis, scale.yaxis):
+            charts.plain(axis, 7)
+        charts.finish(axes, clipped(given.x_label, 60), clipped(given.y_label, _LABEL_LETTERS))
+    return chart
+
+
+def _read_maps(path: Path) -> list[list[Map]]:
+    """Those of each claim, from a file whose claims are known to be sound."""
+    stored = [entry.get("maps", []) for entry in json.loads(read_text(path))]
+    try:
+        return TypeAdapter(list[list[Map]]).validate_python(stored)
+    except ValidationError as invalid:
+        raise damaged(path, f"maps: {invalid.errors()[0]['msg']}") from None
 
 
 def _column(body: Sequence[Cell]) -> list[str]:

@@ -1,0 +1,97 @@
+"""Finding the input files that an experiment names."""
+
+import glob
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pdaf_drivers.modelling import file_keys, installed_models
+from pdaf_drivers.schema import Settings, keywords
+from pdaf_py.errors import InputError
+
+
+@dataclass(frozen=True)
+class Finder:
+    """Looks `beside` the experiment or, for the keys that were `changed`, in the current folder."""
+
+    beside: Path
+    data: Path | None
+    changed: Sequence[tuple[str, ...]]
+
+    def typed(self, *key: str) -> bool:
+        return any(key[: len(keys)] == keys for keys in self.changed)
+
+    def find(self, patterns: Sequence[str], key: Sequence[str], source: str | None) -> list[Path]:
+        folders = [Path() if self.typed(*key) else self.beside, *filter(None, [self.data])]
+        return find_files(patterns, folders, ".".join(key), source)
+
+
+def find_model_files(settings: Settings, finder: Finder) -> dict[str, list[Path]]:
+    """Put absolute paths in [model] and [truth]. Returns the files by their whole key."""
+    entry = installed_models().get(str(settings.model.get("name")))
+    if entry is None or not (lists := file_keys(function := entry.load())):
+        return {}
+    source = None if "source" in keywords(function) else settings.model.pop("source", None)
+    if not isinstance(source, str | None):
+        raise InputError(f"model.source is {source!r}, but must say where to get the files.")
+    found = {}
+    for name, table in (("model", settings.model), ("truth", settings.truth or {})):
+        for key in filter(table.__contains__, lists):
+            whole = f"{name}.{key}"
+            # What the experiment says of its own files is not true of those that replace them.
+            applies = finder.typed("model", "source") or not finder.typed(name, key)
+            patterns = _patterns(whole, table[key], lists[key])
+            files = found[whole] = finder.find(patterns, (name, key), source if applies else None)
+            if not lists[key] and len(files) > 1:
+                raise InputError(
+                    f"{whole} takes one file, but {table[key]!r} matches {len(files)}. Name one."
+                )
+            table[key] = list(map(str, files)) if lists[key] else str(files[0])
+    return found
+
+
+def find_files(
+    patterns: Sequence[str], folders: Sequence[Path], key: str, source: str | None = None
+) -> list[Path]:
+    """The files of each name or pattern, from the first folder that has any."""
+    found = []
+    for pattern in patterns:
+        name = Path(pattern).expanduser() if pattern.startswith("~/") else Path(pattern)
+        for folder in folders:
+            matches = [name] if (folder / name).exists() else _matches(name, folder)
+            if matches:
+                found += [(folder / match).absolute() for match in matches]
+                break
+        else:
+            searched = " or ".join(str(folder.absolute()) for folder in folders)
+            where = "" if name.is_absolute() else f" in {searched}"
+            cure = f"Name its folder with --data. {source}" if source else "Check the name."
+            raise InputError(f"{key}: found no file {pattern!r}{where}. {cure}")
+    return found
+
+
+def content(files: Sequence[Path], key: str) -> str:
+    """A digest of what the files hold, wherever they lie."""
+    whole = hashlib.blake2b(digest_size=12)
+    for path in files:
+        try:
+            with path.open("rb") as file:
+                whole.update(hashlib.file_digest(file, "blake2b").digest())
+        except OSError as error:
+            raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
+    return whole.hexdigest()
+
+
+def _patterns(key: str, given: Any, is_list: bool) -> list[str]:
+    patterns = given if is_list else [given]
+    if not isinstance(patterns, list) or not all(isinstance(p, str) and p for p in patterns):
+        kind = 'a list of files, such as ["a.dat", "b*.dat"]' if is_list else "the name of a file"
+        raise InputError(f"{key} is {given!r}, but must be {kind}.")
+    return patterns
+
+
+def _matches(pattern: Path, folder: Path) -> list[Path]:
+    # Path.glob takes no absolute pattern.
+    return sorted(map(Path, glob.glob(str(pattern), root_dir=folder)))  # noqa: PTH207

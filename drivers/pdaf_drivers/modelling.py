@@ -1,0 +1,89 @@
+"""From an experiment's [model] and [truth] tables to models."""
+
+import types
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdaf_drivers.schema import Settings, choice, construct, without_none
+from pdaf_py.errors import InputError
+from pdaf_py.model import Model
+
+
+def installed_models() -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group="pdaf_py.models")}
+
+
+def file_keys(function: Callable[..., Any]) -> dict[str, bool]:
+    """The arguments that name input files, and whether each takes a list of them."""
+    found = {}
+    for key, hint in typing.get_type_hints(function).items():
+        options = [hint]
+        if typing.get_origin(hint) in (types.UnionType, typing.Union):
+            options = [option for option in typing.get_args(hint) if option is not type(None)]
+        if options == [Path]:
+            found[key] = False
+        elif len(options) == 1 and typing.get_args(options[0]) == (Path,):
+            found[key] = typing.get_origin(options[0]) in (Sequence, list)
+    return found
+
+
+def make_model(table: Mapping[str, Any], prefix: str) -> tuple[Model, dict[str, Any]]:
+    """A model, and its table with the defaults. The table's files must have been found."""
+    keys, models = dict(table), installed_models()
+    name = choice(keys, "name", models, prefix)
+    function = models[name].load()
+    files = file_keys(function)
+    keys |= {key: _each(Path, keys[key]) for key in files if key in keys}
+    model, values = construct(function, keys, prefix)
+    values = without_none(values)
+    values |= {key: _each(str, values[key]) for key in files if key in values}
+    return model, {"name": name} | values
+
+
+def make_truth(settings: Settings, model: Model, twin: bool) -> Model | None:
+    """The model of a twin experiment's truth."""
+    if not settings.truth:
+        return model if twin else None
+    if not twin:
+        why = "when the observations come from files"
+        raise InputError(
+            f"truth has no effect {why if settings.observations else 'without observations'}. "
+            "Remove it."
+        )
+    if "name" in settings.truth:
+        raise InputError("truth.name cannot be set: the truth is the model, with other settings.")
+    truth = make_model(settings.model | settings.truth, "truth.")[0]
+    if _outline(truth) != _outline(model):
+        raise InputError(
+            "truth changes the model's grid or its fields. Set only keys of its dynamics there."
+        )
+    return truth
+
+
+def check_period(
+    model: Model, keys: Sequence[str], prefix: str, *times: np.datetime64
+) -> list[str]:
+    """Ask a model about the first time, the start and the end. Returns its notices."""
+    if model.check is None:
+        return []
+    try:
+        return list(model.check(*(time.astype(datetime) for time in times)) or ())
+    except InputError as error:
+        names_key = str(error).split(" ")[0].rstrip(":") in keys
+        whose = prefix if names_key else "truth: " * (prefix == "truth.")
+        raise InputError(f"{whose}{error}") from None
+
+
+def _each(kind: Callable[[Any], Any], given: Any) -> Any:
+    return kind(given) if isinstance(given, str | Path) else [kind(part) for part in given]
+
+
+def _outline(model: Model) -> tuple[Any, ...]:
+    axes = [axis.values.tolist() for axis in model.grid.axes]
+    return axes, [(field.name, field.level_shape) for field in model.fields], model.tiled
