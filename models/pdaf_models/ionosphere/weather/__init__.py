@@ -1,0 +1,6 @@
+"""The drivers of the upper atmosphere, from users' files and constants."""
+
+from pdaf_models.ionosphere.weather.coupling import polar_cap_potential
+from pdaf_models.ionosphere.weather.drivers import SpaceWeather
+
+__all__ = ["SpaceWeather", "polar_cap_potential"]

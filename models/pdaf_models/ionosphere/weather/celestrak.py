@@ -1,0 +1,127 @@
+"""CelesTrak's space weather files, as text (SW-All.txt) and as CSV: a row a day of Kp and F10.7."""
+
+import csv
+import re
+
+import numpy as np
+
+from pdaf_models.ionosphere.weather.daily import flux_tracks, kp_track
+from pdaf_models.ionosphere.weather.source import FETCH_AGAIN, Row, Source, Table
+from pdaf_models.ionosphere.weather.track import HOUR, Rank, Track
+
+_TEXT_ROW = r"\d{4}\s+\d\d?\s+\d\d?\s+\d{4}(\s+\d+){20}\s+\d\.\d\s"
+_KEYWORDS = ("#", "DATATYPE", "VERSION", "UPDATED", "NUM_", "END")
+_TEXT_COLUMNS = 33
+# Both layouts are brought to these: year, month, day, eight of Kp, observed flux, its mean.
+_WANTED = [0, 1, 2, *range(5, 13), 30, 31]
+_CSV_WANTED = ("DATE", *(f"KP{i}" for i in range(1, 9)), "F10.7_OBS", "F10.7_OBS_CENTER81")
+_CSV_HEADER = r".*\bKP1\b.*\bF10[._]7"
+_DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]0?0:00(?::00(?:\.0+)?)?(?:Z|\+00:00)?)?")
+_EMPTY = ("", "NA", "N/A", "#N/A", "NULL")
+
+
+def recognises(source: Source) -> bool:
+    return source.find(f"DATATYPE\\s+CssiSpaceWeather|{_TEXT_ROW}|{_CSV_HEADER}") is not None
+
+
+def read(source: Source) -> list[Track]:
+    header = source.find(_CSV_HEADER)
+    observed, predicted = _text(source) if header is None else _csv(source, header)
+    tracks = []
+    for rank, rows in ((Rank.DEDICATED, observed), (Rank.PREDICTED, predicted)):
+        if rows or not (observed or predicted):
+            table = source.table(rows, _TEXT_COLUMNS if header is None else len(_WANTED))
+            if header is None:
+                table = Table(source, table.lines, table.cells[:, _WANTED])
+            tracks += _tracks(table, rank)
+    return tracks
+
+
+def _tracks(table: Table, rank: Rank) -> list[Track]:
+    path = table.source.path
+    days, cells = table.in_order(table.dates())
+    tracks = flux_tracks(path, rank, days, cells[:, 11], cells[:, 12])
+    # The monthly predictions have no Kp.
+    has_kp = ~np.isnan(cells[:, 3:11]).all(axis=1)
+    if has_kp.any():
+        tenths = cells[has_kp, 3:11].ravel()
+        if (tenths % 1 > 0).any():
+            at = (table.cells[:, 3:11] % 1 > 0).any(axis=1).argmax()
+            raise table.source.error(
+                "Kp has decimals, but this format holds it in tenths (33 for 3+). "
+                "Multiply it by ten, or download the file again.",
+                table.lines[at],
+            )
+        starts = days[has_kp, None] + 3 * HOUR * np.arange(8)
+        tracks.append(kp_track(path, rank, starts.ravel(), tenths))
+    return tracks
+
+
+def _text(source: Source) -> tuple[list[Row], list[Row]]:
+    observed: list[Row] = []
+    predicted: list[Row] = []
+    predicting = False
+    for number, text in source.rows[source.find(f"BEGIN\\s|{_TEXT_ROW}") or 0 :]:
+        if not text[0].isdigit():
+            if text.upper().startswith("BEGIN"):
+                predicting = "OBSERVED" not in text.upper()
+                continue
+            if text.upper().startswith(_KEYWORDS):
+                continue
+        if predicting:
+            predicted.append((number, _fill_blanks(source, number, text)))
+        else:
+            observed.append((number, text))
+    return observed, predicted
+
+
+def _fill_blanks(source: Source, number: int, text: str) -> str:
+    """Predictions leave the qualifier of the flux blank, and the monthly ones Kp and Ap too."""
+    words = text.split()
+    if len(words) not in (12, 32, 33) or not all("." in word for word in words[-5:]):
+        raise source.unexpected("a daily or a monthly prediction", (number, text))
+    known = words[:5] if len(words) == 12 else words[:-5]
+    return " ".join([*known, *["nan"] * (_TEXT_COLUMNS - 5 - len(known)), *words[-5:]])
+
+
+def _csv(source: Source, header: int) -> tuple[list[Row], list[Row]]:
+    line, text = source.rows[header]
+    separator = max(",;\t|", key=text.count)
+    names = [name.upper() for name in _cells(source, (line, text), separator)]
+    for name in _CSV_WANTED:
+        if names.count(name) != 1:
+            raise source.error(
+                f"expected one column {name} but found {names.count(name)}. {FETCH_AGAIN}", line
+            )
+    wanted = [names.index(name) for name in _CSV_WANTED]
+    kind = names.index("F10.7_DATA_TYPE") if "F10.7_DATA_TYPE" in names else None
+    observed: list[Row] = []
+    predicted: list[Row] = []
+    for row in source.rows[header + 1 :]:
+        cells = _cells(source, row, separator)
+        if not any(cells) or row[1][0] == "#" or row[1] == text:
+            continue
+        if any(cells[len(names) :]) or len(cells) <= max(*wanted, kind or 0):
+            raise source.error(
+                f"expected {len(names)} columns but found {len(cells)}. {FETCH_AGAIN}", row[0]
+            )
+        if row[0] == source.unfinished and len(cells) < len(names):
+            raise source.error(f"the file is cut off in this line. {FETCH_AGAIN}", row[0])
+        if not (date := _DATE.fullmatch(cells[wanted[0]])):
+            raise source.unexpected("a date written as 2003-10-29", (row[0], cells[wanted[0]]))
+        # Within a cell, a comma can only be a decimal one: no value reaches a thousand.
+        numbers = ["nan" if cells[i].upper() in _EMPTY else cells[i] for i in wanted[1:]]
+        is_predicted = kind is not None and cells[kind].upper().startswith("PR")
+        words = " ".join([*date.groups(), *numbers]).replace(",", ".")
+        (predicted if is_predicted else observed).append((row[0], words))
+    return observed, predicted
+
+
+def _cells(source: Source, row: Row, separator: str) -> list[str]:
+    if '"' not in row[1]:
+        return list(map(str.strip, row[1].split(separator)))
+    try:
+        cells = next(csv.reader([row[1]], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        raise source.unexpected("a row of CSV", row) from None
+    return list(map(str.strip, cells))
