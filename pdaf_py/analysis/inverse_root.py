@@ -15,12 +15,12 @@ import numpy as np
 from pdaf_py.analysis.lanes import (
     LANES,
     fma,
-    if_at_most,
     load,
     load_quad,
     splat,
     store,
     store_quad,
+    where,
 )
 from pdaf_py.compiled import kernel
 
@@ -85,7 +85,7 @@ def factorise(
     for i in range(n - 1, -1, -1):
         above = abs(load(band, (1, i)))
         disc = load(band, (0, i)) + above + below
-        top, below, total = if_at_most(disc, top, top, disc), above, total + disc
+        top, below, total = where(disc <= top, top, disc), above, total + disc
     store(bound, 0, fma(total, zero, top + one))  # NaN if anything overflowed
 
     count = 4

@@ -2,7 +2,7 @@
 
 Each lane is computed as if it were alone, with the same instructions, so a value's bits do not
 depend on its lane or on its neighbours. That is what makes the analysis independent of the ranks.
-The arithmetic operators and `abs` work on vectors. Nothing here checks bounds.
+Arithmetic, comparisons and `abs` work on vectors, also beside numbers. Nothing here checks bounds.
 """
 
 import ctypes
@@ -15,7 +15,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, config
-from numba.extending import intrinsic, models, overload, register_jitable, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = 8 if "+avx512f" in _FEATURES else 4
@@ -31,13 +38,24 @@ class _VectorType(types.Type):
         super().__init__(name=f"float64x{LANES}")
 
 
-_vector = _VectorType()
+class _MaskType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name=f"boolx{LANES}")
+
+
+_vector, _mask = _VectorType(), _MaskType()
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, front_type: Any) -> None:
         super().__init__(manager, front_type, _IR)
+
+
+@register_model(_MaskType)
+class _MaskModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, front_type: Any) -> None:
+        super().__init__(manager, front_type, ir.VectorType(ir.IntType(1), LANES))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -68,6 +86,15 @@ def _call(builder: Any, name: str, args: Any) -> Any:
 def _repeat(builder: Any, scalar: Any) -> Any:
     first = builder.insert_element(ir.Constant(_IR, ir.Undefined), scalar, _INT32(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INT32, LANES), None))
+
+
+def _as_vectors(context: Any, builder: Any, kinds: Any, args: Any) -> list[Any]:
+    return [
+        arg
+        if kind == _vector
+        else _repeat(builder, context.cast(builder, arg, kind, types.float64))
+        for kind, arg in zip(kinds, args, strict=True)
+    ]
 
 
 @intrinsic
@@ -111,7 +138,11 @@ def splat(typing: Any, number: Any) -> Any:
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, in one instruction where the processor has it."""
-    return _vector(a, b, c), lambda context, builder, _, args: _call(builder, "fmuladd", args)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, "fmuladd", _as_vectors(context, builder, signature.args, args))
+
+    return _vector(a, b, c), generate
 
 
 @intrinsic
@@ -120,24 +151,47 @@ def sqrt(typing: Any, a: Any) -> Any:
 
 
 @intrinsic
-def if_at_most(typing: Any, a: Any, limit: Any, then: Any, otherwise: Any) -> Any:
-    """In each lane, `then` if a <= limit and `otherwise` if not. NaN gives `otherwise`."""
+def where(typing: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` if a comparison holds and `otherwise` if not. None holds for NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<=", args[0], args[1]), args[2], args[3])
+        return builder.select(args[0], *_as_vectors(context, builder, signature.args[1:], args[1:]))
 
-    return _vector(a, limit, then, otherwise), generate
+    return _vector(_mask, then, otherwise), generate
 
 
 @intrinsic
-def any_at_most(typing: Any, a: Any, limit: Any) -> Any:
-    """Whether a <= limit in some lane."""
+def anywhere(typing: Any, condition: Any) -> Any:
+    """Whether a comparison holds in some lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<=", *args), ir.IntType(LANES))
+        bits = builder.bitcast(args[0], ir.IntType(LANES))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.boolean(a, limit), generate
+    return types.boolean(_mask), generate
+
+
+@intrinsic
+def vectors(typing: Any, array: Any) -> Any:
+    """A C-ordered (..., LANES) array as one of vectors, without that axis. It owns no memory."""
+    if not (isinstance(array, types.Array) and array.is_c_contig and array.dtype == types.float64):
+        return None
+    kind = types.Array(_vector, array.ndim - 1, "C", aligned=False)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        numbers = context.make_array(array)(context, builder, args[0])
+        view = context.make_array(kind)(context, builder)
+        context.populate_array(
+            view,
+            data=builder.bitcast(numbers.data, _IR.as_pointer()),
+            shape=cgutils.unpack_tuple(builder, numbers.shape)[:-1],
+            strides=cgutils.unpack_tuple(builder, numbers.strides)[:-1],
+            itemsize=8 * LANES,
+            meminfo=None,
+        )
+        return view._getvalue()
+
+    return kind(array), generate
 
 
 # A quad is four vectors, kept in registers: one row of the tile of a matrix product.
@@ -170,27 +224,35 @@ def fma_quad(a: Vector, b: Quad, c: Quad) -> Quad:
     return fma(a, b[0], c[0]), fma(a, b[1], c[1]), fma(a, b[2], c[2]), fma(a, b[3], c[3])
 
 
-def _define_binary(operations: tuple[Callable[..., Any], ...], instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, a: Any, b: Any) -> Any:
-        return _vector(a, b), lambda context, builder, _, args: getattr(builder, instruction)(*args)
+def _define_binary(operations: tuple[Callable[..., Any], ...], result: Any, emit: Any) -> None:
+    """For two vectors, or a vector and a number."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit(builder, *_as_vectors(context, builder, signature.args, args))
+
+    def typer(a: Any, b: Any) -> Any:
+        fits = all(kind == _vector or isinstance(kind, types.Number) for kind in (a, b))
+        return result if fits and _vector in (a, b) else None
 
     for operation in operations:
-        overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _vector else None)
+        type_callable(operation)(lambda context: typer)
+        for kinds in ((_vector, _vector), (_vector, types.Number), (types.Number, _vector)):
+            lower_builtin(operation, *kinds)(lower)
 
 
 def _define_unary(operation: Callable[..., Any], emit: Callable[[Any, Any], Any]) -> None:
-    @intrinsic
-    def apply(typing: Any, a: Any) -> Any:
-        return _vector(a), lambda context, builder, _, args: emit(builder, args[0])
-
-    overload(operation)(lambda a: (lambda a: apply(a)) if a == _vector else None)
+    type_callable(operation)(lambda context: lambda a: _vector if a == _vector else None)
+    lower_builtin(operation, _vector)(lambda context, builder, _, args: emit(builder, args[0]))
 
 
-_define_binary((operator.add, operator.iadd), "fadd")
-_define_binary((operator.sub, operator.isub), "fsub")
-_define_binary((operator.mul, operator.imul), "fmul")
-_define_binary((operator.truediv,), "fdiv")
+_define_binary((operator.add, operator.iadd), _vector, ir.IRBuilder.fadd)
+_define_binary((operator.sub, operator.isub), _vector, ir.IRBuilder.fsub)
+_define_binary((operator.mul, operator.imul), _vector, ir.IRBuilder.fmul)
+_define_binary((operator.truediv, operator.itruediv), _vector, ir.IRBuilder.fdiv)
+_define_binary((operator.lt,), _mask, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_define_binary((operator.gt,), _mask, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+_define_binary((operator.le,), _mask, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
+_define_binary((operator.ge,), _mask, lambda builder, a, b: builder.fcmp_ordered(">=", a, b))
 _define_unary(operator.neg, lambda builder, a: builder.fneg(a))
 _define_unary(abs, lambda builder, a: _call(builder, "fabs", [a]))
 

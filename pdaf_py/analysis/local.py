@@ -24,13 +24,13 @@ from pdaf_py.analysis.inverse_root import (
 from pdaf_py.analysis.lanes import (
     LANES,
     aligned,
-    any_at_most,
+    anywhere,
     fma,
-    if_at_most,
     load,
     round_up,
     splat,
     store,
+    where,
 )
 from pdaf_py.analysis.neighbours import patches
 from pdaf_py.analysis.tapers import Localization, weigh
@@ -245,7 +245,7 @@ def _transform_vectors(
         reflect(matrix, n, pair, -1)
         if index == 0:
             solve(band, n, pair, scratch)
-            if any_at_most(splat(_REFINE_PAST), load(block.bound, 0)):
+            if anywhere(splat(_REFINE_PAST) <= load(block.bound, 0)):
                 _refine(obs, seen, block)
         for which in range(first, end):
             shift = splat(0.0)
@@ -276,7 +276,7 @@ def _refine(obs: np.ndarray, seen: int, block: _Block) -> None:
     for i in range(n):
         rough = load(scratch, (0, i))
         fine = rough + load(block.correction, (0, i))
-        store(scratch, (0, i), if_at_most(splat(_REFINE_PAST), load(block.bound, 0), fine, rough))
+        store(scratch, (0, i), where(splat(_REFINE_PAST) <= load(block.bound, 0), fine, rough))
 
 
 @kernel

@@ -7,14 +7,14 @@ import numpy as np
 
 from pdaf_py.analysis.lanes import (
     LANES,
-    any_at_most,
+    anywhere,
     fma,
-    if_at_most,
     load,
     load_one,
     splat,
     sqrt,
     store,
+    where,
 )
 from pdaf_py.compiled import kernel
 
@@ -52,11 +52,11 @@ def weigh(
         for axis in range(len(block)):
             gap = abs(load(block, axis) - load_one(obs_points, (axis, obs)))
             other_way = load_one(period, axis) - gap
-            gap = if_at_most(gap, other_way, gap, other_way)
+            gap = where(gap <= other_way, gap, other_way)
             squared = fma(gap, gap, squared)
         store(weights, count, squared)
         chosen[count] = obs
-        count += any_at_most(squared, limit)
+        count += anywhere(squared <= limit)
 
     for i in range(count):
         squared = load(weights, i)
@@ -74,11 +74,11 @@ def weigh(
             rest = splat(2.0) - z
             rest *= rest
             outer = rest * rest * fma(z, z + splat(2.0), splat(-1 / 2)) / (splat(12.0) * z)
-            outer = if_at_most(z, splat(2.0), outer, zero)
-            weight = if_at_most(z, one, fma(inner, z * z, one), outer)
+            outer = where(z <= splat(2.0), outer, zero)
+            weight = where(z <= one, fma(inner, z * z, one), outer)
         elif near.taper == _EXPONENTIAL:
             for lane in range(LANES):
                 weights[i, lane] = math.exp(-weights[i, lane] / near.scale)
             weight = load(weights, i)
-        store(weights, i, if_at_most(squared, limit, weight, zero))
+        store(weights, i, where(squared <= limit, weight, zero))
     return count

@@ -11,7 +11,6 @@ from pdaf_py.analysis.lanes import (
     LANES,
     aligned,
     fma_quad,
-    if_at_most,
     load,
     load_each,
     load_quad,
@@ -19,6 +18,7 @@ from pdaf_py.analysis.lanes import (
     splat,
     store,
     store_quad,
+    where,
 )
 from pdaf_py.compiled import kernel
 
@@ -95,7 +95,7 @@ def mix(
                 for v in range(whole):
                     at, increment = (i + row, first + v * LANES), load(increments, (row, v))
                     old = load(source, at)
-                    store(target, at, if_at_most(abs(increment), largest, old + increment, old))
+                    store(target, at, where(abs(increment) <= largest, old + increment, old))
                 for lane in range(width - whole * LANES):
                     at, one = (i + row, first + whole * LANES + lane), increments[row, whole, lane]
                     target[at] = source[at] + one if abs(one) <= LARGEST else source[at]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdaf_py.analysis.lanes import fma, if_at_most, load, splat, sqrt, store
+from pdaf_py.analysis.lanes import fma, load, splat, sqrt, store, where
 from pdaf_py.compiled import kernel
 
 # The identity is added to these matrices, so a row this small is nothing. Dropping it keeps the
@@ -38,9 +38,9 @@ def tridiagonalise(matrix: np.ndarray, n: int, band: np.ndarray, scratch: np.nda
             store(band, (1, 0), zero)
             break
         norm = sqrt(squared)
-        off = if_at_most(last, zero, norm, -norm)
+        off = where(last <= zero, norm, -norm)
         scale = one / sqrt(fma(-off, last, squared))
-        scale = if_at_most(squared, splat(_NEGLIGIBLE_SQUARE), zero, scale)
+        scale = where(squared <= splat(_NEGLIGIBLE_SQUARE), zero, scale)
         store(band, (1, k), off)
         store(matrix, (k, k - 1), last - off)
         for j in range(k):

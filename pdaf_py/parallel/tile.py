@@ -22,6 +22,14 @@ class _Plan(NamedTuple):
     sends: _Parts
     deliver: Callable[[], None]
     receives: _Parts
+    target: np.ndarray | None  # unless that is the source itself
+
+    def run(self, source: np.ndarray, target: np.ndarray) -> None:
+        for piece, buffer in self.sends:
+            buffer[...] = source[piece]
+        self.deliver()
+        for piece, buffer in self.receives:
+            target[piece] = buffer
 
 
 class Tile:
@@ -30,8 +38,8 @@ class Tile:
     box    a slice for each axis: `array[tile.box]` cuts this tile out of an array over the grid.
     shape  its cells along each axis.
 
-    Every tile of a member must make the same calls to `with_halo`, `exchange` and `gather`, in
-    the same order. A halo may be wider than the neighbouring tiles.
+    Every tile of a member must make the same calls to `with_halo`, `exchange`, `whole_rows` and
+    `gather`, in the same order. A halo may be wider than the neighbouring tiles.
     """
 
     def __init__(
@@ -86,31 +94,66 @@ class Tile:
         """
         key = halo, rim, padded.shape, padded.dtype
         if (plan := self._plans.get(key)) is None:
-            if len(self._plans) >= _PLANS:
-                self._plans.clear()
-            plan = self._plans[key] = self._plan(padded, halo, self.span(halo, rim))
-        for piece, buffer in plan.sends:
-            buffer[...] = padded[piece]
-        plan.deliver()
-        for piece, buffer in plan.receives:
-            padded[piece] = buffer
+            held = self.span(halo, rim)
+            if padded.shape[-len(held) :] != box_shape(held):
+                raise ValueError(
+                    f"an array with a halo of {halo} must end in the shape {box_shape(held)}, "
+                    f"but its shape is {padded.shape}"
+                )
+            sends, receives = self._pieces(halo)
+            plan = self._keep(key, self._plan(sends, padded, held, receives, padded, held))
+        plan.run(padded, padded)
+
+    def whole_rows(self, array: np.ndarray, rows: range, halo: int = 0) -> tuple[range, np.ndarray]:
+        """Those of the grid's `rows` that lie within `halo` of this tile, across the whole grid.
+
+        Returns them, and their (..., rows, x) values from each tile's (..., *tile) `array`. This
+        serves a polar filter, and a halo across the pole. The next such call may reuse the values.
+        """
+
+        def wanted(box: Box) -> Box:
+            band = slice(rows.start, rows.stop), self._tiles.whole[1]
+            return overlap(band, (_widened(box, halo)[0], band[1]))
+
+        key, held = (rows, halo, array.shape, array.dtype), wanted(self.box)
+        if (plan := self._plans.get(key)) is None:
+            whole = np.empty(array.shape[:-2] + box_shape(held), array.dtype)
+            boxes = {r: box for r, box in enumerate(self._tiles.boxes) if all(box_shape(box))}
+            sends = {r: [overlap(self.box, wanted(box))] for r, box in boxes.items()}
+            receives = {r: [overlap(held, box)] for r, box in boxes.items()}
+            plan = self._keep(key, self._plan(sends, array, self.box, receives, whole, held))
+        assert plan.target is not None
+        plan.run(array, plan.target)
+        return range(held[0].start, held[0].stop), plan.target
 
     def gather(self, item: T) -> list[T]:
         """A small object from each tile of this member, such as its fastest current."""
         return self._working.allgather(item)
 
-    def _plan(self, padded: np.ndarray, halo: int, held: Box) -> _Plan:
-        if padded.shape[-len(held) :] != box_shape(held):
-            raise ValueError(
-                f"an array with a halo of {halo} must end in the shape {box_shape(held)}, "
-                f"but its shape is {padded.shape}"
-            )
-        sends, receives = self._pieces(halo)
-        outgoing = {rank: _message(padded, boxes, held) for rank, boxes in sends.items()}
+    def _keep(self, key: tuple[Any, ...], plan: _Plan) -> _Plan:
+        if len(self._plans) >= _PLANS:
+            self._plans.clear()
+        self._plans[key] = plan
+        return plan
+
+    def _plan(
+        self,
+        sends: _Boxes,
+        source: np.ndarray,
+        source_box: Box,
+        receives: _Boxes,
+        target: np.ndarray,
+        target_box: Box,
+    ) -> _Plan:
+        sends, receives = (
+            {rank: boxes for rank, boxes in side.items() if all(box_shape(boxes[0]))}
+            for side in (sends, receives)
+        )
+        outgoing = {rank: _message(source, boxes, source_box) for rank, boxes in sends.items()}
         # Round a periodic axis a tile can be its own neighbour.
         incoming = {
             rank: _message(
-                padded, boxes, held, outgoing[rank][0] if rank == self._comm.rank else None
+                target, boxes, target_box, outgoing[rank][0] if rank == self._comm.rank else None
             )
             for rank, boxes in receives.items()
         }
@@ -120,6 +163,7 @@ class Tile:
                 *({r: m[0] for r, m in side.items()} for side in (outgoing, incoming))
             ),
             [part for _, parts in incoming.values() for part in parts],
+            None if target is source else target,
         )
 
     def _pieces(self, halo: int) -> tuple[_Boxes, _Boxes]:

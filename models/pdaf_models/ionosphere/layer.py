@@ -1,0 +1,34 @@
+"""What a sounder or a satellite receiver sees of a column's electrons."""
+
+import functools
+
+import numpy as np
+
+from pdaf_models.ionosphere.constants import TOPSIDE
+from pdaf_models.ionosphere.mesh import Levels
+
+_LOWEST_PEAK = 195e3  # below it lie the E and F1 layers
+_TECU = 1e16
+
+
+def total_content(electrons: np.ndarray, levels: Levels, plasmasphere: np.ndarray) -> np.ndarray:
+    """In TECU, from (levels, *tile) densities. NumPy's own sum would pick its order by the tile."""
+    slabs = (
+        density * depth for density, depth in zip(electrons, levels.thickness[1:-1], strict=True)
+    )
+    return (functools.reduce(np.add, slabs) + TOPSIDE * electrons[-1]) / _TECU + plasmasphere
+
+
+def peak(electrons: np.ndarray, levels: Levels) -> dict[str, np.ndarray]:
+    """That of the F2 layer: the top of a parabola through the densest cell and its neighbours."""
+    height = levels.height[1:-1]
+    first = int(np.searchsorted(height, _LOWEST_PEAK))
+    k = first + electrons[first:-1].argmax(axis=0)
+    below, here, above = (np.take_along_axis(electrons, k[None] + i, 0)[0] for i in (-1, 0, 1))
+    down, up = height[k] - height[k - 1], height[k + 1] - height[k]
+    rise, fall = (here - below) / down, (here - above) / up
+    bend, slope = (rise + fall) / (down + up), (rise * up - fall * down) / (down + up)
+    summit = (rise > 0) & (fall >= 0)
+    shift = np.divide(slope, 2 * bend, out=np.zeros_like(slope), where=summit)
+    density = here + shift * slope / 2
+    return {"nmf2": density, "hmf2": (height[k] + shift) / 1e3, "fof2": 8.98e-6 * np.sqrt(density)}
