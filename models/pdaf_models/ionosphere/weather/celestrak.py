@@ -15,7 +15,7 @@ _TEXT_COLUMNS = 33
 # Both layouts are brought to these: year, month, day, eight of Kp, observed flux, its mean.
 _WANTED = [0, 1, 2, *range(5, 13), 30, 31]
 _CSV_WANTED = ("DATE", *(f"KP{i}" for i in range(1, 9)), "F10.7_OBS", "F10.7_OBS_CENTER81")
-_CSV_HEADER = r".*\bKP1\b.*\bF10[._]7"
+_CSV_HEADER = r"(?=.*\bKP1\b).*\bF10[._]7"
 _DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]0?0:00(?::00(?:\.0+)?)?(?:Z|\+00:00)?)?")
 _EMPTY = ("", "NA", "N/A", "#N/A", "NULL")
 
@@ -30,9 +30,10 @@ def read(source: Source) -> list[Track]:
     tracks = []
     for rank, rows in ((Rank.DEDICATED, observed), (Rank.PREDICTED, predicted)):
         if rows or not (observed or predicted):
-            table = source.table(rows, _TEXT_COLUMNS if header is None else len(_WANTED))
             if header is None:
-                table = Table(source, table.lines, table.cells[:, _WANTED])
+                table = source.table(rows, _TEXT_COLUMNS, _WANTED)
+            else:
+                table = source.table(rows, len(_WANTED))
             tracks += _tracks(table, rank)
     return tracks
 
@@ -87,7 +88,7 @@ def _fill_blanks(source: Source, number: int, text: str) -> str:
 def _csv(source: Source, header: int) -> tuple[list[Row], list[Row]]:
     line, text = source.rows[header]
     separator = max(",;\t|", key=text.count)
-    names = [name.upper() for name in _cells(source, (line, text), separator)]
+    names = [name.upper().replace(" ", "_") for name in _cells(source, (line, text), separator)]
     for name in _CSV_WANTED:
         if names.count(name) != 1:
             raise source.error(

@@ -41,9 +41,14 @@ def wind_of_kp(kp: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def hemispheric_power(potential_kv: np.ndarray) -> np.ndarray:
-    """GW into one hemisphere, fitted to NOAA's POES estimates of 2002 and 2010 by way of Kp."""
-    return 0.115 * potential_kv**1.33
+def hemispheric_power(potential_kv: np.ndarray, speed: np.ndarray) -> np.ndarray:
+    """GW into one hemisphere.
+
+    The first factor is fitted to NOAA's POES estimates of 2002 and 2010, by way of Kp. The second
+    makes OMNI's wind of 2003 give about the power that its Kp gives: a fast wind lights more
+    aurora than its potential tells. That year has too few hours above 800 km/s to go further.
+    """
+    return 0.078 * potential_kv**1.417 * (np.minimum(speed, 800) / USUAL_SPEED) ** 0.75
 
 
 def ap_of_kp(kp: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from pdaf_models.ionosphere.weather.sun import DAY
 from pdaf_models.ionosphere.weather.track import HOUR, Rank, Track
 from pdaf_py import InputError
 
-# A message with "{}" where the names of the quantities go, so that like ones can be joined.
+# The text before and after the quantity's name, so that like messages can be joined.
 Finding = tuple[str, str]
 
 
@@ -86,7 +86,7 @@ def findings(record: Record, period: Period, stand_in: str | None) -> Iterator[t
     for track in used:
         if track.rank == Rank.PREDICTED:
             own = record.times[record.origin == _index(record, track)]
-            since = max(period.first, own[0] - track.step)
+            since = max(period.first, own[0])
             yield (
                 (
                     f"{track.path}: from {when(since)[:10]} on, the run takes ",
@@ -126,11 +126,9 @@ def when(time: float) -> str:
 def duration(length: float) -> str:
     if length < 2 * HOUR:
         return f"{length / 60:.0f} minutes"
-    return (
-        f"{length / HOUR:.3g} hours"
-        if length < 2 * DAY
-        else f"{length / DAY:.1f} days".replace(".0", "")
-    )
+    if length < 3 * DAY:
+        return f"{round(length / HOUR, 1):g} hours"
+    return f"{round(length / DAY, 1):g} days"
 
 
 def _count(number: int, noun: str) -> str:

@@ -56,15 +56,14 @@ class SpaceWeather:
     def check(self, first: datetime, start: datetime, end: datetime) -> list[str]:
         """Notices for a run from `start` to `end` after a spin-up from `first`, or its refusal."""
         period = coverage.Period(*seconds(np.array([first, start, end], "datetime64[us]")))
-        needed = dict(self._records)
         try:
-            for name, record in needed.items():
+            for name, record in self._records.items():
                 coverage.require_cover(record, period, can_fill=self._can_fill(name))
         except InputError as error:
             raise InputError(f"driver_files: {error}") from None
         found = [
             finding
-            for name, record in needed.items()
+            for name, record in self._records.items()
             for finding in coverage.findings(record, period, self._stand_in(name))
         ]
         return [*coverage.notices(found), *self._absent(), *self._unused(period)]
@@ -166,4 +165,4 @@ def _power(by: Curve, bz: Curve, speed: Curve) -> Curve:
         potential[fine] = (integral[fine] - np.interp(since, times, integral)) / (
             times[fine] - since
         )
-    return Curve(times, coupling.hemispheric_power(potential))
+    return Curve(times, coupling.hemispheric_power(potential, speed.at(times)))

@@ -81,9 +81,10 @@ def read(source: Source) -> list[Track]:
     rows = without_comments(rows[:end])
     layout = _layout(source, first)
     source.require_whole(rows)
-    table = source.table(rows, layout.width)
+    time_columns = 3 + layout.has_minutes
+    table = source.table(rows, layout.width, [*range(time_columns), *layout.columns.values()])
     starts, cells = table.in_order(table.days_of_year() + table.clock(2, 1 + layout.has_minutes))
-    column = {name: cells[:, at] for name, at in layout.columns.items()}
+    column = dict(zip(layout.columns, cells[:, time_columns:].T, strict=True))
     if column.keys() != {"f107"} and len(starts) > 1 and not (starts % DAY).any():
         raise source.error(
             "the rows are averages over a day or more, which hide the storms. "

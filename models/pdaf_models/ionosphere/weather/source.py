@@ -1,7 +1,7 @@
 """A driver file as the readers get it: numbered lines, and tables of numbers made from them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,16 +54,18 @@ class Source:
         found = " ".join(row[1].split())[:80]
         return self.error(f"expected {expected} but found {found!r}. {FETCH_AGAIN}", row[0])
 
-    def table(self, rows: list[Row], columns: int) -> "Table":
-        """The numbers in `rows`, which blanks separate."""
+    def table(self, rows: list[Row], columns: int, wanted: Sequence[int] | None = None) -> "Table":
+        """The numbers in `rows`, which blanks separate: all columns, or those `wanted`."""
         if not rows:
             raise self.error("the file has no rows of data. Download or copy it again.")
+        kept = list(range(columns) if wanted is None else wanted)
+        # Converting numbers takes most of the time, so the other columns are only counted.
+        layout = [(str(i), "f8" if i in kept else "U1") for i in range(columns)]
         try:
-            cells = np.loadtxt([text for _, text in rows], comments=None, ndmin=2)
+            records = np.loadtxt([text for _, text in rows], layout, comments=None, ndmin=1)
+            cells = np.column_stack([records[str(i)] for i in kept])
         except ValueError:
-            cells = np.empty(0)
-        if cells.shape != (len(rows), columns):
-            cells = np.array([self._numbers(row, columns) for row in rows])
+            cells = np.array([self._numbers(row, columns) for row in rows])[:, kept]
         return Table(self, np.array([number for number, _ in rows]), cells)
 
     def require_whole(self, rows: list[Row]) -> None:
