@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 Name = TypeVar("Name", bound=Hashable)
+Value = TypeVar("Value")
 Result = dict[str, Any]
 """A case's summary.json, with what its `measure` found under "measured"."""
 
@@ -29,6 +30,12 @@ class Runner(Protocol):
     def __call__(self, cases: Mapping[Name, Case], large: bool = False) -> dict[Name, Result]:
         """Run what is not stored yet. The ranks share out the cases, or share each `large` one."""
 
+    def find(self, name: str, source: str) -> Path:
+        """An input file, sought as a case's are. `source` says where to get a missing one."""
+
+    def checked(self, work: Callable[[], Value]) -> Value:
+        """Do `work` on one rank and give all its result, or its complaint about the input."""
+
 
 @dataclass(frozen=True, eq=False)
 class Figure:
@@ -47,6 +54,24 @@ class Figure:
 
 
 @dataclass(frozen=True, eq=False)
+class Map:
+    """(y, x) `values` in colour, over axes that increase. `limits` fix the colours' scale."""
+
+    title: str
+    x_label: str
+    y_label: str
+    label: str  # of the colours
+    x: ArrayLike
+    y: ArrayLike
+    values: np.ndarray
+    limits: tuple[float, float] | None = None
+
+    def stored(self) -> dict[str, Any]:
+        axes = {"x": _numbers(self.x), "y": _numbers(self.y)}
+        return vars(self) | axes | {"values": [_numbers(row) for row in self.values]}
+
+
+@dataclass(frozen=True, eq=False)
 class Claim:
     """One entry of study.json. If it holds only in part or not at all, it has a `diagnosis`.
 
@@ -61,6 +86,7 @@ class Claim:
     diagnosis: str = ""
     table: Sequence[Sequence[float | str | None]] = ()
     figures: Sequence[Figure] = ()
+    maps: Sequence[Map] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -69,7 +95,8 @@ class Claim:
     def stored(self) -> dict[str, Any]:
         entry = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "details"}
         entry |= {"holds": bool(self.holds), "figures": [f.stored() for f in self.figures]}
-        optional = ("diagnosis", "table", "figures")
+        entry["maps"] = [each.stored() for each in self.maps]
+        optional = ("diagnosis", "table", "figures", "maps")
         return {k: v for k, v in entry.items() if k not in optional or v} | dict(self.details)
 
 
