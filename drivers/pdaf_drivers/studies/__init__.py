@@ -1,6 +1,7 @@
 """Published experiments, repeated."""
 
 from pdaf_drivers.studies.claims import Study
+from pdaf_drivers.studies.ionosphere import ionosphere_validation
 from pdaf_drivers.studies.lorenz_benchmarks import lorenz_benchmarks
 from pdaf_drivers.studies.misspecified_noise import misspecified_noise
 from pdaf_drivers.studies.ocean_gain import ocean_gain
@@ -13,4 +14,5 @@ STUDIES: dict[str, Study] = {
     "misspecified-noise": misspecified_noise,
     "ocean-gain": ocean_gain,
     "self-tuning": self_tuning,
+    "ionosphere-validation": ionosphere_validation,
 }
