@@ -1,13 +1,18 @@
 """What drives a model from outside: a measured series, or a parameter."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdaf_py.errors import InputError
+
+Offset = Callable[[str, datetime], float]
+"""What one run adds to the driver of this name, at this time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,10 @@ class Driver:
     upper: float = math.inf
 
     def __post_init__(self) -> None:
+        if not re.fullmatch(r"\w[\w-]*", self.name):
+            raise InputError(
+                f"driver {self.name!r}: name it with letters, digits, '_' and '-' only."
+            )
         if not self.lower < self.upper:
             raise InputError(f"driver {self.name!r}: `lower` must be less than `upper`.")
         if not callable(self.value) and not math.isfinite(self.value):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdaf_py.driver import Driver
+from pdaf_py.driver import Driver, Offset
 from pdaf_py.errors import InputError, RunError, suggest
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.tile import Tile
@@ -32,6 +32,7 @@ class Step:
     _streams: Sequence[Stream | None] = field(repr=False)
     _batched: bool = field(repr=False)
     _drivers: Sequence[Driver] = field(default=(), repr=False)
+    _offsets: Sequence[Offset | None] = field(default=(), repr=False)  # one a run, or none
 
     def driver(self, name: str, seconds: float = 0.0) -> Any:
         """This run's value of a driver, `seconds` after `start`. It is the same on every tile.
@@ -43,15 +44,20 @@ class Step:
             names = [known.name for known in self._drivers]
             cure = suggest(name, names) if names else "Give it in `drivers`."
             raise RunError(f"the model asks for the driver {name!r}, which it lacks. {cure}")
+        time = self.start + timedelta(seconds=float(seconds))
         if callable(driver.value):
-            time = self.start + timedelta(seconds=float(seconds))
             value = float(driver.at(np.array([time], "datetime64[us]"))[0])
             if not math.isfinite(value):
                 raise RunError(f"the model's driver {name!r} is {value} at {time.isoformat()}Z.")
         else:
             value = driver.value
-        value = float(min(max(value, driver.lower), driver.upper))
-        return np.full(len(self._streams), value) if self._batched else value
+        runs = [
+            float(
+                min(max(value + (offset(name, time) if offset else 0), driver.lower), driver.upper)
+            )
+            for offset in self._offsets or [None] * len(self._streams)
+        ]
+        return np.array(runs) if self._batched else runs[0]
 
     def noise(self, name: str, levels: int | None = None, halo: int = 0) -> np.ndarray:
         """Standard normal numbers, one a cell: ([levels], *tile), widened by `halo` cells.

@@ -9,6 +9,7 @@ from pdaf_drivers.continuation import Past
 from pdaf_drivers.filtering import Filtering, make_filtering
 from pdaf_drivers.modelling import check_period, make_model, make_truth
 from pdaf_drivers.observing import make_sets
+from pdaf_drivers.perturbing import Perturbing, make_perturbing
 from pdaf_drivers.schema import Settings
 from pdaf_drivers.settings import Loaded, naming
 from pdaf_drivers.timeline import leading_times, make_schedule, make_spin_up
@@ -33,6 +34,7 @@ class Plan:
     model: Model
     truth: Model | None
     filtering: Filtering
+    perturbing: Perturbing
     groups: int
     spin_up: SpinUp | None
     inputs: Inputs
@@ -53,6 +55,7 @@ def assemble(
             sets = make_sets(settings, domain)
             twin = bool(sets) and not sets[0].files
             truth = make_truth(settings, model, twin)
+            perturbing = make_perturbing(settings, model, truth, filtering)
             output = _selection(settings, domain, filtering, twin)
         tables = {"model": model_table, "filter": filtering.table}
         as_run = settings.model_dump(exclude_none=True) | tables
@@ -120,7 +123,9 @@ def assemble(
         burn_in=burn_in,
         output=output,
     )
-    return Plan(experiment, model, truth, filtering, groups, spin_up, inputs, as_run, notices)
+    return Plan(
+        experiment, model, truth, filtering, perturbing, groups, spin_up, inputs, as_run, notices
+    )
 
 
 def _selection(settings: Settings, domain: Domain, filtering: Filtering, twin: bool) -> Selection:

@@ -88,6 +88,11 @@ class Display:
         if tuned := [f"{name} {value:.4g}" for name, value in summary["tuned"].items()]:
             more = f", and {len(tuned) - _MOST_TUNED} more" * (len(tuned) > _MOST_TUNED)
             self.say(f"Tuned: {', '.join(tuned[:_MOST_TUNED])}{more}.")
+        for name, last in summary.get("drivers", {}).items():
+            if last["estimated"]:
+                value = f"{last['mean']:.4g} +- {last['spread']:.2g} {last['units']}".strip()
+                truth = f", true {last['truth']:.4g}" if "truth" in last else ""
+                self.say(f"Estimated {name}: {value} (given {last['free']:.4g}{truth}).")
         self.notes("warning", summary["warnings"])
 
     def _verification(self, sets: dict[str, Any]) -> None:

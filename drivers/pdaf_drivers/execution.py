@@ -60,7 +60,8 @@ def _cast(plan: Plan, forecaster: Forecaster, layout: Layout, display: Display) 
         truth = Forecaster(plan.truth, experiment.domain, layout) if own else forecaster
     share, stream = filtering.replace_share, experiment.stream.child("replacement")
     replacements = Replacements(share, stream, lambda text: display.notes("warning", [text]))
-    return Cast(filtering.draws, filtering.single, filtering.lone, truth, replacements)
+    uncertain = plan.perturbing.members, plan.perturbing.truth
+    return Cast(filtering.draws, filtering.single, filtering.lone, truth, replacements, *uncertain)
 
 
 def _assimilation(

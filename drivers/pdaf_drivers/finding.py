@@ -10,6 +10,7 @@ from typing import Any
 from pdaf_drivers.modelling import file_keys, installed_models
 from pdaf_drivers.schema import Settings, keywords
 from pdaf_py.errors import InputError
+from pdaf_py.text import read_bytes
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,9 @@ def content(files: Sequence[Path], key: str) -> str:
     whole = hashlib.blake2b(digest_size=12)
     for path in files:
         try:
-            with path.open("rb") as file:
-                whole.update(hashlib.file_digest(file, "blake2b").digest())
-        except OSError as error:
-            raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
+            whole.update(hashlib.blake2b(read_bytes(path)).digest())
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
     return whole.hexdigest()
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_drivers.schema import Settings, choice, construct, without_none
+from pdaf_drivers.schema import Settings, choice, construct, keywords, without_none
 from pdaf_py.errors import InputError
 from pdaf_py.model import Model
 
@@ -46,6 +46,16 @@ def make_model(table: Mapping[str, Any], prefix: str) -> tuple[Model, dict[str, 
     return model, {"name": name} | values
 
 
+def split_truth(settings: Settings) -> tuple[dict[str, Any], Any]:
+    """The model's keys in [truth], and its table of fixed offsets on drivers."""
+    keys = dict(settings.truth or {})
+    if "drivers" not in keys or "drivers" in keywords(
+        installed_models()[settings.model["name"]].load()
+    ):
+        return keys, {}
+    return keys, keys.pop("drivers")
+
+
 def make_truth(settings: Settings, model: Model, twin: bool) -> Model | None:
     """The model of a twin experiment's truth."""
     if not settings.truth:
@@ -58,7 +68,9 @@ def make_truth(settings: Settings, model: Model, twin: bool) -> Model | None:
         )
     if "name" in settings.truth:
         raise InputError("truth.name cannot be set: the truth is the model, with other settings.")
-    truth = make_model(settings.model | settings.truth, "truth.")[0]
+    if not (keys := split_truth(settings)[0]):
+        return model
+    truth = make_model(settings.model | keys, "truth.")[0]
     if _outline(truth) != _outline(model):
         raise InputError(
             "truth changes the model's grid or its fields. Set only keys of its dynamics there."

@@ -68,6 +68,12 @@ class SpinUpSettings(_Table):
     every: _Duration | None = None
 
 
+class DriverSettings(_Table):
+    std: float = Field(gt=0)
+    time: _Duration | None = None
+    estimate: bool = False
+
+
 class OrbitSettings(_Table):
     """The defaults are those of TOPEX/Poseidon and the Jason series."""
 
@@ -112,6 +118,7 @@ class Settings(_Table):
     model: dict[str, Any]
     truth: dict[str, Any] | None = None
     spin_up: SpinUpSettings | None = None
+    drivers: dict[str, DriverSettings] | None = None
     ensemble: EnsembleSettings | None = None
     filter: dict[str, Any]
     observations: dict[str, SetSettings] = {}

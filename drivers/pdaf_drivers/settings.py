@@ -134,4 +134,11 @@ def _drop_unused(table: dict[str, Any], changed: list[tuple[str, ...]]) -> list[
     if single and "ensemble" in table and all(keys[0] != "ensemble" for keys in changed):
         del table["ensemble"]
         dropped.append("ensemble")
+    drivers = table.get("drivers")
+    if isinstance(drivers, dict) and (single or not METHODS[name].assimilates):
+        for driver, given in drivers.items():
+            whole = ("drivers", driver, "estimate")
+            inherited = not any(whole[: len(keys)] == keys for keys in changed)
+            if inherited and isinstance(given, dict) and given.pop("estimate", False):
+                dropped.append(".".join(whole))
     return [f"{key} is dropped: {name} does not use it." for key in dropped]

@@ -112,6 +112,9 @@ class Assimilation:
             values = (self._tuning.probe if self._observed else self._tuning.wait)(self._sight)
             self._record({name: values[name] for name in self._tuning.names})
         warnings += analyser.analyse(values)
+        if estimated := ensemble.offsets.estimated:
+            offsets = ensemble.offsets.values
+            offsets[:, estimated] = analyser.everywhere(offsets[:, estimated], values)
         if ensemble.samples is not None and analyser.perturbations is not None:
             ensemble.samples[...] = ensemble.members + analyser.perturbations
         if tracked:

@@ -1,5 +1,6 @@
 """The states that a run carries: the filter's own and, beside them, a free run and a truth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,6 +9,7 @@ import numpy as np
 
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.forecast import Forecaster, Run
+from pdaf_py.cycling.offsets import Offsets, Uncertainty
 from pdaf_py.cycling.replacement import Blend, Replacements
 from pdaf_py.cycling.spin_up import Climate
 from pdaf_py.errors import InputError
@@ -26,7 +28,8 @@ class Ensemble:
     """Members that no model advances. All states are this rank's (runs, columns, values).
 
     `probes` are the trial runs of the tuning, and `samples` the perturbed runs of an online
-    sampling. `probe_lost` says that a probe has blown up since it was last set.
+    sampling. `probe_lost` says that a probe has blown up since it was last set. `offsets` and
+    `true_offsets` are on the drivers of the members and of the truth.
     """
 
     def __init__(self, members: np.ndarray) -> None:
@@ -36,6 +39,7 @@ class Ensemble:
         self.free: np.ndarray | None = None
         self.truth: np.ndarray | None = None
         self.probe_lost = False
+        self.offsets = self.true_offsets = Offsets([], [])
 
     def states(self) -> dict[str, np.ndarray]:
         """Those that there are, of the kinds that are compared with observations."""
@@ -67,6 +71,7 @@ class Cast:
     lone          that state is never analysed, and so is the free run. It needs no draws.
     truth         the forecaster of a twin experiment's truth, which may have a model of its own.
     replacements  for members that fail.
+    uncertain     the drivers that are perturbed in the members; `true_uncertain`, in the truth.
     """
 
     draws: int
@@ -74,6 +79,8 @@ class Cast:
     lone: bool
     truth: Forecaster | None
     replacements: Replacements
+    uncertain: Sequence[Uncertainty]
+    true_uncertain: Sequence[Uncertainty]
 
 
 class ModelEnsemble(Ensemble):
@@ -85,7 +92,7 @@ class ModelEnsemble(Ensemble):
     KEPT: ClassVar[Declared] = (
         Kept.GRIDDED.of("members", "probes", "samples", "free", "truth")
         | Kept.SAME.of("probe_lost")
-        | Kept.PART.of("_forecaster", "_apart", "_replacements")
+        | Kept.PART.of("_forecaster", "_apart", "_replacements", "offsets", "true_offsets")
     )
 
     def __init__(self, forecaster: Forecaster, domain: Domain, cast: Cast, stream: Stream) -> None:
@@ -93,6 +100,9 @@ class ModelEnsemble(Ensemble):
         self._forecaster, self._domain, self._cast, self._stream = forecaster, domain, cast, stream
         self._apart = None if cast.truth is forecaster else cast.truth
         self._replacements = cast.replacements
+        streams = [stream.child("member", i) for i in range(cast.draws)]
+        self.offsets = Offsets(cast.uncertain, streams)
+        self.true_offsets = Offsets(cast.true_uncertain, [stream.child("truth")])
 
     def begin(self, start: np.datetime64, climate: Climate | None) -> np.ndarray:
         """Make the first states. Returns the draws, which for an ensemble are its members.
@@ -152,9 +162,11 @@ class ModelEnsemble(Ensemble):
         self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int
     ) -> list[Blend]:
         runs = [*self._helpers, *self._members, *self._truths * (self._apart is None), *self._free]
-        lost = self._forecaster.advance(runs, cycle, start, end, leg)
-        if self._apart is not None:
-            self._apart.advance(self._truths, cycle, start, end, leg)
+        period = cycle, start, end, leg
+        with self.offsets.moving(*period), self.true_offsets.moving(*period):
+            lost = self._forecaster.advance(runs, *period)
+            if self._apart is not None:
+                self._apart.advance(self._truths, *period)
         return self._replace(lost, cycle, end)
 
     def settle(self, cycle: int, time: np.datetime64) -> None:
@@ -183,15 +195,20 @@ class ModelEnsemble(Ensemble):
     def _helpers(self) -> list[Run]:
         """The probes come first, so that a pair runs side by side."""
         probes, samples = (_each(states) for states in (self.probes, self.samples))
-        return [Run("a probe", state, None, True, expendable=True) for state in probes] + [
+        mean = self.offsets.estimate if self.offsets.estimated else None
+        return [
+            Run("a probe", state, None, True, expendable=True, offset=mean) for state in probes
+        ] + [
             Run(f"sample {i}", state, None, True, cure=SAMPLE_CURE)
             for i, state in enumerate(samples)
         ]
 
     @cached_property
     def _truths(self) -> list[Run]:
-        stream = self._stream.child("truth")
-        return [Run("the truth", state, stream, counted=False) for state in _each(self.truth)]
+        stream, offset = self._stream.child("truth"), self.true_offsets.of(0)
+        return [
+            Run("the truth", state, stream, False, offset=offset) for state in _each(self.truth)
+        ]
 
     @cached_property
     def _free(self) -> list[Run]:
@@ -199,7 +216,13 @@ class ModelEnsemble(Ensemble):
 
     def _as_members(self, states: np.ndarray) -> list[Run]:
         return [
-            Run(f"member {i}", state, self._stream.child("member", i), counted=True)
+            Run(
+                f"member {i}",
+                state,
+                self._stream.child("member", i),
+                True,
+                offset=self.offsets.of(i),
+            )
             for i, state in enumerate(states)
         ]
 
@@ -216,6 +239,7 @@ class ModelEnsemble(Ensemble):
             blends = self._replacements.choose(causes, len(self.members), cycle)
             for blend in blends:
                 blend.apply(self.members)
+                blend.apply(self.offsets.values)
             blended = [replace(self._members[i], expendable=False) for i in causes]
             self._forecaster.settle(blended, cycle, time)
         for probe in lost:

@@ -1,5 +1,6 @@
 """Forward runs: the one place where a model is called, and where its calls are counted."""
 
+import weakref
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,6 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from pdaf_py.cycling.schedule import iso
+from pdaf_py.driver import Offset
 from pdaf_py.errors import RunError
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.model import Model, StateFunction, Step
@@ -32,6 +34,7 @@ class Run:
     counted: bool  # whether it is a cost of the filter
     expendable: bool = False  # whether the filter can go on if it blows up
     cure: str = "a shorter time step or less inflation"  # what to try if it does
+    offset: Offset | None = None  # on its drivers
 
 
 class _Call(NamedTuple):
@@ -166,11 +169,14 @@ class Forecaster:
         streams = [run.stream and run.stream.child(*key) for run in runs]
         expendable, whole = any(r.expendable for r in runs), tile.shape == self._domain.grid.shape
         before = packed.copy() if expendable and whole and len(runs) > 1 else None
+        offsets, at_hand = [run.offset for run in runs], dict[str, np.ndarray]()
         try:
             for call in calls:
                 start = call.start.astype(datetime)
-                step = Step(start, call.seconds, tile, streams, model.batched, model.drivers)
-                self._call(call, packed, step)
+                step = Step(
+                    start, call.seconds, tile, streams, model.batched, model.drivers, offsets
+                )
+                self._call(call, packed, step, at_hand)
         except Exception as error:
             if not (expendable and whole):
                 names = runs[0].name + f" and {len(runs) - 1} other runs" * (len(runs) > 1)
@@ -186,12 +192,17 @@ class Forecaster:
             for part in map(_one, range(len(runs))):
                 self._work(runs[part], packed[part], key, calls, when)
 
-    def _call(self, call: _Call, packed: np.ndarray, step: Step) -> None:
+    def _call(
+        self, call: _Call, packed: np.ndarray, step: Step, at_hand: dict[str, np.ndarray]
+    ) -> None:
+        """`at_hand` passes on the arrays that a call changed in place, which saves unpacking."""
         packing = self._domain.packing
         views = {name: packing.view(packed, name) for name in packing.fields}
         if not self._model.batched:
             views = {name: view[0] for name, view in views.items()}
-        given = {name: views[name].copy() for name in call.given}
+        given = {n: at_hand[n] if n in at_hand else views[n].copy() for n in call.given}
+        own = {name: weakref.ref(array) for name, array in given.items()}
+        at_hand.clear()
         # A run that blows up is reported by name and place, which says more than NumPy's warning.
         with np.errstate(over="ignore", invalid="ignore"):
             returned = call.function(given, step)
@@ -208,6 +219,8 @@ class Forecaster:
                     f"not {views[name].shape}."
                 )
             views[name][...] = np.ma.filled(state[name], np.nan)
+            if name in own and state[name] is own[name]():
+                at_hand[name] = state[name]
 
     def _require_finite(self, runs: list[Run], when: str) -> dict[Run, str]:
         spare = [run for run in runs if run.expendable]
@@ -228,7 +241,8 @@ class Forecaster:
         """What this rank knows to be wrong with a run. The least of all ranks' is the first."""
         if run in self._raised:
             return -1, self._raised[run]
-        if (valid := np.isfinite(run.state) | self.land).all():
+        valid = np.isfinite(run.state)
+        if valid.all() or (valid := valid | self.land).all():
             return None
         column, value = np.unravel_index(valid.argmin(), valid.shape)
         place = self._domain.describe(int(column), int(value))

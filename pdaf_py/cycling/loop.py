@@ -11,6 +11,7 @@ from pdaf_py import __version__
 from pdaf_py.cycling.assimilation import Assimilation
 from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.ensemble import Ensemble
+from pdaf_py.cycling.offsets import DriverLog
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.cycling.watch import Watch
 from pdaf_py.cycling.window import Window, forecast
@@ -57,7 +58,9 @@ def run_cycles(
     set_names = [observations.name for observations in source.sets]
     single = len(ensemble.members) == 1
     scores, watch = Scores(domain, set_names, single), Watch(set_names, comm)
-    keeper.restore(scores=scores, watch=watch)
+    drivers = DriverLog(ensemble.offsets, ensemble.true_offsets)
+    own = {"scores": scores, "watch": watch, "drivers": drivers}
+    keeper.restore(**own)
     with phase("io"):
         name, backlog = experiment.name, keeper.backlog
         maps = AnalysisFile(folder, name, domain, schedule, experiment.output, backlog)
@@ -68,17 +71,16 @@ def run_cycles(
             with phase("io"):
                 maps.flush()
                 records.flush()
-            keeper.save(
-                done, ensemble=ensemble, assimilation=assimilation, scores=scores, watch=watch
-            )
+            keeper.save(done, ensemble=ensemble, assimilation=assimilation, **own)
 
     keep(done := keeper.cycle or 0)
-    for cycle in range(done + 1, cycles + 1):
+    for cycle, time in enumerate(schedule.times[done:], done + 1):
         window = forecast(ensemble, source, domain, schedule, cycle)
         with phase("analysis"):
             batch = window.batch
             if not experiment.filter.assimilates:
                 batch.fates[batch.accepted] = Fate.VERIFIED
+            drivers.add_forecast(time)
             if single and not experiment.filter.assimilates:
                 fields, seen, warnings = _as_forecast(ensemble, window)
             else:
@@ -86,6 +88,7 @@ def run_cycles(
                     experiment, ensemble, assimilation, window, cycle, scores
                 )
             del window
+            drivers.add_analysis(time)
             scores.add(fields, batch, seen)
             watch.add(warnings, fields, batch, seen)
 
@@ -99,7 +102,8 @@ def run_cycles(
         if source.listing is not None:
             scores.count(source.listing.screened_out())
         tuned = {name: np.array(values) for name, values in assimilation.history.items()}
-        maps.finish(scores.series() | ({"tuned": tuned} if tuned else {}))
+        series = scores.series() | drivers.series() | ({"tuned": tuned} if tuned else {})
+        maps.finish(series, drivers.units())
         records.finish()
 
     forecasts = np.count_nonzero(schedule.times > schedule.start)
@@ -115,6 +119,7 @@ def run_cycles(
         "simulated_seconds": float(np.nan_to_num(schedule.seconds()[-1])),
         "tuned": {name: float(values[-1]) for name, values in tuned.items()},
         **scores.summary(experiment.burn_in),
+        **drivers.summary(),
         "replaced_members": ensemble.replaced(),
     }
     return summary | {"warnings": watch.warnings(summary)}

@@ -97,6 +97,10 @@ class Analyser(ABC):
         """For an ensemble: analyse its (members, rows) predictions in place, like cells."""
         raise NotImplementedError
 
+    def everywhere(self, numbers: np.ndarray, values: Values) -> np.ndarray:
+        """For an ensemble: the analysis of (members, k) numbers that hold on the whole grid."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class Method:

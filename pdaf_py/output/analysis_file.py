@@ -112,14 +112,17 @@ class AnalysisFile:
         domain.comm.funnel(slabs, self._backlog.maps.append)
         self._pending = {}
 
-    def finish(self, series: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+    def finish(
+        self, series: Mapping[str, Mapping[str, np.ndarray]], units: Mapping[str, str]
+    ) -> None:
+        """`series` are by path, as are the `units` of those that are not of a field."""
         self.flush()
         with self._domain.comm.together():
             if self._domain.comm.rank == 0:
                 with netcdf.writing(self._path) as file:
                     for slabs in itertools.chain(self._published(), self._backlog.maps):
                         _place(file, slabs)
-                    self._add_scores(file.createGroup("scores"), series)
+                    self._add_scores(file.createGroup("scores"), series, dict(units))
 
     def _published(self) -> Iterator[Record]:
         """The times that an earlier part of the run has left in its results, in slabs."""
@@ -138,10 +141,13 @@ class AnalysisFile:
                     yield {_CORNER: corner, name: variable[first : min(count, first + step)]}
 
     def _add_scores(
-        self, scores: netCDF4.Dataset, series: Mapping[str, Mapping[str, np.ndarray]]
+        self,
+        scores: netCDF4.Dataset,
+        series: Mapping[str, Mapping[str, np.ndarray]],
+        units: dict[str, str],
     ) -> None:
         self._define_time(scores, "cycle", self._schedule.seconds())
-        units = {f"fields/{f.name}": f.units for f in self._domain.packing.fields.values()}
+        units |= {f"fields/{f.name}": f.units for f in self._domain.packing.fields.values()}
         grid = self._domain.grid
         distance = "km" if grid.spherical else grid.x.units
         units |= {"tuned/radius": distance, "tuned/length": distance}

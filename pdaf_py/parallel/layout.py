@@ -87,7 +87,12 @@ class Layout:
             yield [range(first + group, end, self.groups) for group in range(self.groups)]
 
     def to_tiles(self, states: Sequence[np.ndarray], deal: list[range]) -> np.ndarray:
-        """From each run's (columns, values) share to this group's runs, (runs, *tile, values)."""
+        """From each run's (columns, values) share to this group's runs, (runs, *tile, values).
+
+        It is a view of the state, if this rank's tile of one run is its share of it.
+        """
+        if self._in_place(deal):
+            return self._unfold(states[deal[0][0]])[None]
         values, runs = states[0].shape[-1], len(deal[self.group])
         outgoing = {
             rank: np.array([self._unfold(states[run])[piece] for run in deal[group]])
@@ -108,6 +113,8 @@ class Layout:
         self, tiles: np.ndarray, states: Sequence[np.ndarray], deal: list[range]
     ) -> None:
         """The way back: overwrite the dealt runs of `states`."""
+        if self._in_place(deal):
+            return
         outgoing = {
             rank: tiles[:, *piece] for rank, piece in self._tile_pieces.items() if len(tiles)
         }
@@ -120,6 +127,10 @@ class Layout:
             group, piece = self._share_pieces[rank]
             for run, part in zip(deal[group], parts, strict=True):
                 self._unfold(states[run])[piece] = part
+
+    def _in_place(self, deal: list[range]) -> bool:
+        whole = self.groups == 1 and self.tile is not None and self.tile.box == self.share
+        return whole and len(deal[0]) == 1
 
     def _unfold(self, state: np.ndarray) -> np.ndarray:
         return state.reshape(*box_shape(self.share), state.shape[-1])

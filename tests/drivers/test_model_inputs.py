@@ -79,7 +79,7 @@ def test_a_truth_has_its_own_files_and_is_checked_too(pdaf):
         ("model.rain_files=rain1.txt", "must be a list of files"),
         ("model.label=['rain1.txt']", "must be the name of a file"),
         ("model.label=rain*", "takes one file, but 'rain*' matches 2"),
-        ("model.label=.", "model.label: cannot read"),
+        ("model.label=.", "this is a folder"),
         ("model.rain_files=['snow']", "model.rain_files: found no file 'snow'"),
     ],
 )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import results
+from attempts import TANK
 from layouts import compare
 from pdaf_drivers.commands.analyse import analyse
 from pdaf_py.observations import operator
@@ -50,6 +51,25 @@ def test_a_model_with_levels_and_land(world, folder, toy_model, change, monkeypa
     monkeypatch.setattr(netcdf, "BUFFER_BYTES", 9000)
     monkeypatch.setattr(operator, "FETCH_BYTES", 700)
     compare(world, folder, toy_model, change, "cycles=3")
+
+
+_ESTIMATING = [
+    "ensemble.members=4", "observations.gauge={quantity='level', error_std=1, stride=2}",
+    "drivers={inflow={std=1, estimate=true}, rain={std=1, time='2h', estimate=true}}",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ["spin_up.length=2h"],
+        [*_ESTIMATING, "filter={method='letkf', radius=3000, inflation=1.1}"],
+    ],
+    ids=["free run", "estimates"],
+)
+def test_a_model_with_drivers(world, folder, toy_model, changes):
+    shape = "model={name='tank', cells=[3, 2], spread=1}"
+    compare(world, folder, TANK, shape, "cycles=2", "output.report=false", *changes)
 
 
 @pytest.mark.parametrize("count", [0, 1, 200])

@@ -36,5 +36,9 @@ MEMORIES = {
     "subspace": pond_with(**_ADAPTIVE, samples=3, optimise_first_gain=True, tune=["weights"]),
     "elements": pond_with(**_LOCAL, tune=["elements"], bias=1),
     "another truth": [*pond_with(method="etkf"), "truth.spiral=true", "snapshots=20min"],
+    "drivers": [
+        *pond_with(method="letkf", radius=40.0, tune=["inflation"]),
+        "drivers.spring={std=0.3, time='3h', estimate=true}",
+    ],
 }
 """Between them, these use all that a filter can keep."""

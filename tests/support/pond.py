@@ -5,7 +5,7 @@ A vector holds the fields one after another, as a tangent takes them, and is 0 o
 
 import numpy as np
 
-from pdaf_py import Axis, Field, Grid, Model
+from pdaf_py import Axis, Driver, Field, Grid, Model
 
 SEA = np.ones((3, 5), dtype=bool)
 SEA[2, 2] = False
@@ -74,6 +74,7 @@ def pond(
         if fault == "raise" and broken.any():
             raise ArithmeticError("the pond has boiled")
         x = (matrix * x[..., None, :]).sum(axis=-1) + noise * kicks
+        x = x + np.asarray(step.driver("spring", step.seconds / 2))[..., None]
         return fields_of(np.where(broken, {"nan": np.nan, "huge": 1e200}.get(fault, x), x))
 
     def diagnose(state, step):
@@ -97,6 +98,7 @@ def pond(
         batched=batched,
         diagnose=diagnose,
         balance=balance,
+        drivers=[Driver("spring", 0.0)],
         profiles={"upper": [{"heat": [1, 0], "total": 1}]},
         tangent=lambda state, step: DIAGNOSIS @ matrix if step.seconds else DIAGNOSIS,
     )

@@ -36,7 +36,7 @@ def tank(
         Driver("inflow", inflow, "m/h", long_name="the tap"),
         Driver("rain", lambda t: np.interp((t - EPOCH) / HOUR, hours, rains), "m/h", lower=0),
     ]
-    height = Axis("height", [100, 200, 400], "km")
+    height = Axis("height", np.linspace(100, 800, 15), "km")
 
     def initial(step):
         return {"level": spread * step.noise("level")}
@@ -48,7 +48,7 @@ def tank(
         state["level"] += step.seconds / 3600 * (gain - leak * state["level"])
 
     def diagnose(state, step):
-        thinning = np.array([1e-7, 1e-10, 1e-14])[:, None, None]
+        thinning = np.logspace(-7, -14, 15)[:, None, None]
         return {"vapour": thinning * (1 + state["level"][..., None, :, :] ** 2)}
 
     def check(first, start, end):

@@ -103,6 +103,8 @@ def check(
         f"State: {', '.join(domain.packing.fields)} on {' x '.join(map(str, domain.grid.shape))} "
         f"cells, {values:,} values. {whose} {8e-6 * values * runs:,.1f} MB."
     )
+    if drivers := [f"{d.name} ({d.units})" if d.units else d.name for d in plan.model.drivers]:
+        display.say(f"Drivers: {', '.join(drivers)}.")
     if plan.spin_up is not None:
         stops, samples = plan.spin_up.stops(plan.experiment.schedule.start), plan.spin_up.samples
         kept = f"Its {samples} samples take" if samples else "Its last state takes"

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_py.analysis.moments import moments
+from pdaf_py.analysis.moments import limit_spread, moments
 from pdaf_py.filters.base import Analyser, Filter, Problem, Sight
 from pdaf_py.filters.learning.parameters import Parameter, Values
+from pdaf_py.parallel.sums import exact_sum
 from pdaf_py.state.domain import Domain
 
 _MOST_INFLATION = 2.0
+_ROUNDING = 1e-10  # of the share of its variance that a column loses without any observation
 
 
 class EnsembleAnalyser(Analyser):
@@ -50,6 +52,34 @@ class EnsembleAnalyser(Analyser):
 
     def follow(self, predicted: np.ndarray, places: np.ndarray, values: Values) -> None:
         _apply(self._with(values), self.sight.problem, predicted[:, :, None], places)
+
+    def everywhere(self, numbers: np.ndarray, values: Values) -> np.ndarray:
+        """A local filter analyses them in every column, and takes the mean of its answers.
+
+        That is the spatial updating of Aksoy, Zhang and Nielsen-Gammon (2006). Here a column
+        weighs as the share of the variance that it removed, so that the many columns that see no
+        observation do not dilute the few that do.
+        """
+        method, problem, coords = self._with(values), self.sight.problem, self._domain.coords
+        if not method.localized:
+            one = numbers[:, None].copy()
+            _apply(method, problem, one, np.zeros((1, coords.shape[1])))
+            return one[:, 0]
+        columns, settings = np.repeat(numbers[:, None], len(coords), axis=1), vars(method)
+        alike = self._with(values, inflate_unobserved=True, cap_inflation=False)
+        _apply(alike, problem, columns, coords)
+        before = moments(numbers)[1]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            weights = 1 - (moments(columns)[1] / (settings["inflation"] * before)) ** 2
+        weights = np.where(weights > _ROUNDING, weights, 0.0)
+        unseen = problem.comm.reduce(np.count_nonzero(weights, axis=0)) == 0
+        weights[:, unseen] = 1
+        terms = np.concatenate([weights[None], weights * (columns - numbers[:, None])])
+        sums = exact_sum(np.moveaxis(terms, 1, -1), problem.comm)
+        analysis = numbers + sums[1:] / sums[0]
+        capped = settings["cap_inflation"] | (unseen & (not settings["inflate_unobserved"]))
+        limit_spread(analysis, np.where(capped, before, np.inf))
+        return analysis
 
     def _with(self, values: Values, **others: Any) -> Filter:
         changes = {name: float(value) for name, value in values.items()} | others

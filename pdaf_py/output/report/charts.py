@@ -199,10 +199,10 @@ def plain(axis: Axis, most: int, integer: bool = False) -> None:
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
 
 
-def logarithmic(axis: Axis, span: float) -> None:
+def logarithmic(axis: Axis, span: float, most: int = 8) -> None:
     """The default labels are mathtext, which is slow to load."""
     steps: Sequence[float] = (1, 2, 5) if span < 300 else (1,)
-    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
+    axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=most))
     axis.set_major_formatter(ticker.FuncFormatter(_tick))
     axis.set_minor_locator(ticker.NullLocator())
 

@@ -35,13 +35,18 @@ class Scale:
 
 
 def scale_of(
-    role: str, arrays: list[np.ndarray], units: str, tail: float, typical: bool = False
+    role: str,
+    arrays: list[np.ndarray],
+    units: str,
+    tail: float,
+    typical: bool = False,
+    signed: bool = True,
 ) -> Scale:
     """One scale for all of `arrays`, whose role is "state", "difference" or "spread".
 
     The share `tail` of the values may lie beyond each end, so that a few do not wash out the rest.
     A `typical` scale fits the usual frame of (frames, cells) arrays, since the increments of the
-    first few cycles can be ten times those of all the others.
+    first few cycles can be ten times those of all the others. Unless `signed`, 0 means nothing.
     """
     values = np.concatenate([array[np.isfinite(array)] for array in arrays])
     if not len(values):
@@ -61,7 +66,7 @@ def scale_of(
         low, high, colours = 0.0, reach, "tempo"
     elif named := _named(_BY_UNITS, units):
         colours = named
-    elif min(-low, high) > 0.15 * reach:
+    elif signed and min(-low, high) > 0.15 * reach:
         low, high, colours = -reach, reach, "balance"
     else:
         colours = _named(_BY_UNITS_IF_ONE_SIGN, units) or "thermal"

@@ -3,7 +3,7 @@
 import base64
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import netCDF4
@@ -12,12 +12,15 @@ import numpy as np
 from pdaf_py.output.report import budget
 from pdaf_py.output.report.budget import Extent, evenly
 from pdaf_py.output.report.colours import Scale, palette, scale_of
-from pdaf_py.output.report.gridded import Coordinate, StoredField, Timeline
+from pdaf_py.output.report.gridded import Coordinate, StoredField, Timeline, spans_decades
 from pdaf_py.output.report.words import clipped, listed, unit_label
 
 _SLAB_VALUES, _GAP_VALUES = 2**21, 2**14
 _LEAD_SHARE = 0.5
 _SUBCELLS = 11  # places for a mark along each axis of a cell; twice their square fits a byte
+_DECADES = 8  # of a logarithmic scale, at most
+_MEANS = {"spread": "mean", "forecast_spread": "forecast"}
+_UNANALYSED = {"analysis": "Ensemble mean", "spread": "Spread"}
 _TAILS = {"state": 0.001, "difference": 0.002, "spread": 0.004}
 
 
@@ -45,7 +48,11 @@ PANELS = (
 
 
 def viewer_data(
-    fields: Sequence[StoredField], timeline: Timeline, every: int, places: Mapping[str, np.ndarray]
+    fields: Sequence[StoredField],
+    timeline: Timeline,
+    every: int,
+    places: Mapping[str, np.ndarray],
+    analysed: bool = True,
 ) -> dict[str, Any]:
     """The first field gets the most room, and what a field leaves goes to those after it."""
     left, shown = float(budget.FIELD_BYTES), []
@@ -53,6 +60,8 @@ def viewer_data(
         share = max(1 / (len(fields) - index), _LEAD_SHARE if index == 0 else 0)
         shown.append(_field(field, timeline, every, places.get(field.name), share * left))
         left -= sum(len(level["packed"]) for level in shown[-1]["levels"]) * 3 / 4
+        for panel in shown[-1]["panels"] if not analysed else ():
+            panel["title"] = _UNANALYSED.get(panel["key"], panel["title"])
     scales = [s for field in shown for level in field["levels"] for s in level["scales"]]
     return {
         "fields": shown,
@@ -67,7 +76,11 @@ def viewer_data(
 def _field(
     field: StoredField, timeline: Timeline, every: int, places: np.ndarray | None, room: float
 ) -> dict[str, Any]:
-    stored = field.variables.keys()
+    stored, upright = field.variables.keys(), field.has_profile and field.one_column
+    if upright:  # the levels are its line
+        assert field.levels is not None
+        field = replace(field, levels=None, axes=[field.levels, *field.axes])
+    logarithmic = upright and spans_decades(_last_state(field))
     panels = [
         panel
         for panel in PANELS
@@ -88,7 +101,7 @@ def _field(
 
     levels, cubes = [], []
     for level in whole.levels - 1 - evenly(plan.levels, whole.levels)[::-1]:
-        scales, codes = _level(field, panels, frames, level, plan.step, line=len(axes) == 1)
+        scales, codes = _level(field, panels, frames, level, plan.step, len(axes) == 1, logarithmic)
         levels.append({"label": _level_label(field.levels, level), "scales": scales})
         cubes.append(np.stack(codes if marks is None else [*codes, marks], axis=1))
     kept = np.arange(len(frames))
@@ -105,7 +118,10 @@ def _field(
     return {
         "name": clipped(field.name, 100),
         "longName": clipped(field.long_name, 100),
-        "units": clipped(unit_label(field.units, field.name), 100),
+        "units": "log₁₀ " * logarithmic + clipped(unit_label(field.units, field.name), 100),
+        # The first of many levels is often a boundary, where nothing happens.
+        "firstLevel": len(levels) // 2 * field.has_profile,
+        "upright": upright and ("down" if axes[0].downward else "up"),
         "levelName": field.levels and clipped(field.levels.name, 100),
         "panels": [{"key": panel.key, "title": panel.title} for panel in panels],
         "axes": [_axis(axis, plan.step) for axis in axes[::-1]],
@@ -119,12 +135,20 @@ def _field(
 
 
 def _level(
-    field: StoredField, panels: list[Panel], frames: np.ndarray, level: int, step: int, line: bool
+    field: StoredField,
+    panels: list[Panel],
+    frames: np.ndarray,
+    level: int,
+    step: int,
+    line: bool,
+    logarithmic: bool,
 ) -> tuple[list[dict[str, Any]], list[np.ndarray]]:
     """Each panel's scale and (frames, cells) codes. A `line` is drawn in full, unclipped."""
     where = (*([] if field.levels is None else [level]), *[slice(0, None, step)] * len(field.axes))
-    kinds = {kind for panel in panels for kind in panel.kinds}
+    kinds = set(field.variables) if logarithmic else {k for panel in panels for k in panel.kinds}
     read = {kind: _read(field.variables[kind], frames, where) for kind in kinds}
+    if logarithmic:
+        read = _logarithms(read)
     values = {
         p: read[p.kinds[0]] - read[p.kinds[1]] if p.kinds[1:] else read[p.kinds[0]] for p in panels
     }
@@ -138,9 +162,35 @@ def _level(
         one_cell = values[group[0]].shape[1] == 1
         tail = 0 if one_cell or (line and role != "difference") else _TAILS[role]
         typical = role != "state" and not line
-        scale = scale_of(role, [values[panel] for panel in group], field.units, tail, typical)
+        scale = scale_of(
+            role,
+            [values[panel] for panel in group],
+            field.units,
+            tail,
+            typical,
+            signed=not logarithmic,
+        )
         scales |= dict.fromkeys(group, scale)
     return [asdict(scales[p]) for p in panels], [scales[p].coded(values[p]) for p in panels]
+
+
+def _last_state(field: StoredField) -> np.ndarray:
+    """Empty if a spread is stored without its mean, since it then has no logarithmic form."""
+    stored = field.variables
+    if any(spread in stored and mean not in stored for spread, mean in _MEANS.items()):
+        return np.zeros(0)
+    return np.array([variable[-1] for kind, variable in stored.items() if kind not in _MEANS])
+
+
+def _logarithms(read: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A difference then shows a ratio, and a spread its share of the mean."""
+    floor = max(np.nanmax(read[kind]) for kind in read.keys() - _MEANS) / 10**_DECADES
+    return {
+        kind: values / (np.log(10) * np.maximum(read[_MEANS[kind]], floor))
+        if kind in _MEANS
+        else np.log10(np.maximum(values, floor))
+        for kind, values in read.items()
+    }
 
 
 def _read(variable: netCDF4.Variable, frames: np.ndarray, where: tuple[Any, ...]) -> np.ndarray:
@@ -189,9 +239,8 @@ def _marks(places: np.ndarray, cycles: np.ndarray, axes: list[Coordinate], step:
 
 
 def _axis(axis: Coordinate, step: int) -> dict[str, Any]:
-    units = f" ({axis.units})" if axis.units not in ("", "1") else ""
     return {
-        "label": axis.geographic or clipped(axis.name + units, 100),
+        "label": axis.geographic or clipped(axis.label, 100),
         "values": _short(axis.values[::step], 9),
         "degrees": None if axis.degrees is None else _short(axis.degrees[::step], 7),
     }

@@ -10,6 +10,9 @@ Series = dict[str, np.ndarray]
 
 KINDS = ("truth", "free", "forecast", "mean", "forecast_spread", "spread")
 
+MANY_LEVELS = 9
+"""So many are drawn as a profile. Fewer are often layers, or the parts of a vector."""
+
 _DAY = 86400.0
 _TIME_UNITS = (("years", 365.25 * _DAY, 1.5), ("days", _DAY, 3), ("hours", 3600.0, 3))
 
@@ -35,6 +38,15 @@ class Coordinate:
     geographic: str = ""  # "longitude" or "latitude", if `degrees` label it
     degrees: np.ndarray | None = None
 
+    @property
+    def label(self) -> str:
+        return self.name + (f" ({self.units})" if self.units not in ("", "1") else "")
+
+    @property
+    def downward(self) -> bool:
+        """Of levels: whether they are counted from the top."""
+        return self.name.lower().startswith(("depth", "pres", "layer"))
+
 
 @dataclass(frozen=True, eq=False)
 class StoredField:
@@ -46,6 +58,23 @@ class StoredField:
     variables: dict[str, netCDF4.Variable]
     levels: Coordinate | None
     axes: list[Coordinate]  # [y], x
+
+    @property
+    def has_profile(self) -> bool:
+        return self.levels is not None and len(self.levels.values) >= MANY_LEVELS
+
+    @property
+    def one_column(self) -> bool:
+        return all(len(axis.values) == 1 for axis in self.axes)
+
+
+def spans_decades(values: np.ndarray) -> bool:
+    """Whether only a logarithmic scale can show them. A few may be 0."""
+    finite = values[np.isfinite(values)]
+    positive = finite[finite > 0]
+    if 2 * len(positive) <= len(finite) or finite.min() < 0:
+        return False
+    return bool(positive.max() > 100 * np.quantile(positive, 0.05))
 
 
 def read_timeline(file: netCDF4.Dataset, dated: bool) -> Timeline:
@@ -72,9 +101,16 @@ def read_series(file: netCDF4.Dataset, kind: str, name: str) -> Series:
     return {score: variable[:] for score, variable in group.variables.items()}
 
 
+def lone_fields(file: netCDF4.Dataset) -> list[str]:
+    """Those that a lone run has stored. It has no scores that would name them."""
+    gridded = (name for name, variable in file.variables.items() if variable.ndim > 1)
+    return list(dict.fromkeys(name.rpartition("_")[0] for name in gridded))
+
+
 def read_units(file: netCDF4.Dataset, name: str) -> str | None:
     """None if neither a stored field nor its scores give them."""
-    scores = file[f"scores/fields/{name}"].variables.values()
+    scored = "fields" in file["scores"].groups
+    scores = file[f"scores/fields/{name}"].variables.values() if scored else ()
     variables = [*_variables(file, name).values(), *scores]
     return next((units for variable in variables if (units := _text(variable, "units"))), None)
 

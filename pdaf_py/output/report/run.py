@@ -1,6 +1,6 @@
 """A stored run, read once, and its scores in the forms that the rules take."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from pdaf_py.output.report import budget, gridded
 from pdaf_py.output.report.alarms import Setup, Track
+from pdaf_py.output.report.drivers import DriverSeries, read_driver
 from pdaf_py.output.report.frames import viewer_data
 from pdaf_py.output.report.gridded import Series, Timeline
+from pdaf_py.output.report.profiles import Profile, read_profile
 from pdaf_py.output.report.rows import Rows, read_rows
 from pdaf_py.output.report.stored import Settings, Summary, opened, read_settings, read_summary
 from pdaf_py.output.report.tuned import Family, read_families
@@ -30,6 +32,8 @@ class Run:
     viewer: dict[str, Any] | None  # None if no field is stored
     fields_left_out: int  # of the viewer
     tuned: list[Family]
+    profiles: list[Profile]
+    drivers: list[DriverSeries]
 
     @property
     def single(self) -> bool:
@@ -115,25 +119,33 @@ def read_run(folder: Path) -> Run:
         rows = read_rows(file, exact, sizes, summary.members, summary.cycles, summary.burn_in)
     by_use = sorted(rows.sets, key=lambda name: not summary.observations[name].assimilated)
     observed = [q for name in by_use for q, _ in rows.sets[name].quantities.most_common()]
-    names = [name for name in dict.fromkeys([*observed, *summary.spread]) if name in summary.spread]
 
     with opened(folder / "analysis.nc") as file:
+        known = gridded.lone_fields(file) if summary.lone else list(summary.spread)
+        names = [name for name in dict.fromkeys([*observed, *known]) if name in known]
         timeline = gridded.read_timeline(file, not summary.rmse or settings.start is not None)
         if len(timeline.values) != summary.cycles:
             raise IndexError(f"it has {len(timeline.values)} cycles, and summary.json has others")
         stored = [field for name in names if (field := gridded.read_field(file, name, spread))]
-        shown = stored[: budget.MOST_FIELDS]
+        if summary.lone:  # all its kinds are the same
+            stored = [
+                replace(f, variables={"free": next(iter(f.variables.values()))}) for f in stored
+            ]
+        shown, scored = stored[: budget.MOST_FIELDS], [] if summary.lone else names
+        every, analysed = settings.output.every, bool(summary.observations)
         return Run(
             summary,
             settings,
             rows,
             timeline,
-            {name: gridded.read_series(file, "fields", name) for name in names},
+            {name: gridded.read_series(file, "fields", name) for name in scored},
             {name: gridded.read_series(file, "observations", name) for name in rows.sets},
             {name: gridded.read_units(file, name) for name in names},
-            viewer_data(shown, timeline, settings.output.every, rows.places) if shown else None,
+            viewer_data(shown, timeline, every, rows.places, analysed) if shown else None,
             len(stored) - len(shown),
             read_families(file),
+            [read_profile(field) for field in shown if field.has_profile],
+            [read_driver(file, *entry) for entry in summary.drivers.items()],
         )
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_py.output.report import alarms, budget, charts, tuned, verdict
+from pdaf_py.output.report import alarms, budget, charts, drivers, profiles, tuned, verdict
 from pdaf_py.output.report.alarms import Alarm
 from pdaf_py.output.report.charts import ANALYSIS, FORECAST, FREE, Chart, Key
 from pdaf_py.output.report.page import render
 from pdaf_py.output.report.run import Run, read_run
-from pdaf_py.output.report.words import clipped, counted, listed, unit_label
+from pdaf_py.output.report.words import amount, clipped, counted, duration, listed, unit_label
 
 _ERRORS = {
     "rmse_free": Key("free run", FREE),
@@ -48,20 +48,29 @@ def run_page(folder: Path) -> str:
     if run.assimilated and skill.score is None:
         how = "`observations.NAME.assimilate = false`" if run.setup.cycling else "`--verify FILE`"
         skill = replace(skill, text=f"{skill.text} Withhold some with {how}.")
+    if summary.lone or not summary.observations:
+        skill = _free_run(run)
+    drawn = (profiles.chart_of(profile, bool(summary.observations)) for profile in run.profiles)
     sets, families = list(summary.observations), run.tuned * (summary.cycles > 1)
+    uncertain = run.drivers[: budget.MOST_CHARTS] * (summary.cycles > 1)
     return render(
         "run.html",
         run=run,
         summary=summary,
         facts=_facts(run),
         skill=skill,
-        honesty=_honesty(run, scores, tracks),
+        honesty=_honesty(run, scores, tracks)
+        if summary.observations and not summary.lone
+        else None,
+        profiles=list(filter(None, drawn)),
+        period=_period(summary.simulated_seconds),
         alarms=_alarms(run, tracks)[: budget.MOST_LINES],
         warnings=summary.warnings[: budget.MOST_LINES],
         scores=scores[: budget.MOST_LINES],
         spread_size=verdict.spread_size,
         histories=list(islice(filter(None, _histories(run)), budget.MOST_CHARTS)),
         tuned=[tuned.chart_of(family, run.timeline, summary.burn_in) for family in families],
+        drivers=[drivers.chart_of(own, run.timeline, summary.burn_in) for own in uncertain],
         runs=_forward_runs(run),
         innovations=[_innovations(run, name) for name in sets[: budget.MOST_SETS]],
         fates={name: _fates(run, name) for name in sets[: budget.MOST_LINES]},
@@ -80,6 +89,23 @@ def phases(seconds: Mapping[str, float]) -> list[tuple[str, float, float]]:
         (_PHASES.get(name, name.replace("_", " ")), spent, spent / total if total else 0.0)
         for name, spent in ordered
     ]
+
+
+def _free_run(run: Run) -> verdict.Finding:
+    summary = run.summary
+    what = "One run of the model" if summary.lone else f"An ensemble of {summary.members:,} runs"
+    text = (
+        "It has no noise, and its drivers are as given."
+        if summary.lone
+        else "Each member has its own noise."
+    )
+    if summary.observations:
+        text += " The observations only verify it."
+    return verdict.Finding("none", f"{what}, without assimilation", text)
+
+
+def _period(seconds: float) -> str:
+    return amount(seconds / 86400, "days") if seconds >= 3 * 86400 else duration(seconds)
 
 
 def _honesty(run: Run, scores: list[verdict.Score], tracks: list[alarms.Track]) -> verdict.Finding:
@@ -116,10 +142,13 @@ def _forward_runs(run: Run) -> tuple[str, str] | None:
 def _facts(run: Run) -> list[str]:
     summary, model, method = run.summary, run.settings.model, run.settings.filter.method
     kind = "twin experiment" if run.twin else "observations from files"
+    kind = kind if summary.observations else "no observations"
     return [
         *([f"model {model.get('name')}", kind] if model else ["one analysis of member files"]),
         "no filter" if method == "none" else f"filter {method}",
-        "one state" if run.single else counted(summary.members, "member"),
+        ("one run" if summary.lone else "one state")
+        if run.single
+        else counted(summary.members, "member"),
         *([counted(summary.cycles, "cycle")] if model else []),
     ]
 
@@ -146,6 +175,8 @@ def _histories(run: Run) -> Iterator[Chart | None]:
         lines = {
             key: series[s] for s, key in (_BOTH if run.twin else _SPREADS).items() if s in series
         }
+        if not run.summary.observations:
+            lines = {Key("spread", ANALYSIS): series["spread_analysis"]}
         if run.twin:
             return charts.over_time(f"{name} against the truth", f"RMS ({units})", lines, *when)
         return charts.over_time(f"Spread of {name}", f"RMS spread ({units})", lines, *when)
@@ -156,6 +187,11 @@ def _histories(run: Run) -> Iterator[Chart | None]:
         lines = {key: series[score] for score, key in _ERRORS.items() if score in series}
         role = "assimilated" if run.summary.observations[name].assimilated else "withheld"
         title = f"Misfit to the {role} set “{name}”"
+        if run.summary.lone:
+            title, lines = (
+                f"Misfit to the set “{name}”",
+                {Key("run", ANALYSIS): series["rmse_free"]},
+            )
         lines[_EXPECTED] = run.expected(name)
         return charts.over_time(title, f"RMS misfit ({units})", lines, *when)
 

@@ -41,6 +41,14 @@ class Replaced(_Stored):
     survivors: list[int] = Field(alias="from")
 
 
+class DriverSummary(_Stored):
+    mean: float
+    spread: float
+    truth: float | None = None
+    units: str = ""
+    estimated: bool
+
+
 class Summary(_Stored):
     name: str
     version: str
@@ -56,6 +64,13 @@ class Summary(_Stored):
     tuned: dict[str, float] = {}
     replaced_members: list[Replaced] = []
     warnings: list[str] = []
+    drivers: dict[str, DriverSummary] = {}
+    simulated_seconds: float = 0.0
+
+    @property
+    def lone(self) -> bool:
+        """Whether it is of one free run, whose fields have no scores."""
+        return not self.spread
 
 
 class Figure(_Stored):
@@ -116,7 +131,7 @@ class Settings(_Stored):
     start: Any = None
     model: dict[str, Any] | None = None  # None for `pdaf-py analyse`
     filter: _Filter
-    observations: dict[str, _Set]
+    observations: dict[str, _Set] = {}
     output: _Output = _Output()
     table: dict[str, Any]
 

@@ -64,7 +64,8 @@ function drawColourBar(box, scale, palette, units) {
   pen.lineTo(left, top + thick);
   pen.lineTo(left - point * scale.below, top + thick / 2);
   pen.fill();
-  const count = width / (Math.max(scale.high, -scale.low) < 0.1 ? 52 : 40);
+  const reach = Math.max(scale.high, -scale.low);
+  const count = width / (reach < 1e-3 || reach >= 1e5 ? 64 : reach < 0.1 ? 52 : 40);
   for (const value of roundValues(scale.low, scale.high, count)) {
     const at = left + ((value - scale.low) / (scale.high - scale.low)) * width;
     write(box, spelt(value), at, top + thick + 12);
@@ -94,8 +95,11 @@ function drawMarks(box, x, y, marks, parts) {
 }
 
 // Each line has `values` at `x.values`, a `colour`, a `width`, `dashes`, and perhaps a `band` to either side.
-function drawLines(canvas, x, y, lines, height) {
-  const box = frame(canvas, x, y, { height, grid: true }), { pen } = box;
+// If `upright`, x runs up the page.
+function drawLines(canvas, x, y, lines, height, upright = false) {
+  const box = frame(canvas, ...(upright ? [y, x] : [x, y]), { height, grid: true }), { pen } = box;
+  const point = (i, value) =>
+    upright ? [box.across(value), box.up(x.values[i])] : [box.across(x.values[i]), box.up(value)];
   pen.save();
   pen.beginPath();
   pen.rect(box.left, box.top, box.width, box.height);
@@ -108,18 +112,17 @@ function drawLines(canvas, x, y, lines, height) {
     const line = new Path2D(), area = new Path2D(), dots = new Path2D();
     values.forEach((value, i) => {
       if (Number.isNaN(value)) return;
-      const here = box.across(x.values[i]), joined = i > 0 && !Number.isNaN(values[i - 1]);
-      line[joined ? "lineTo" : "moveTo"](here, box.up(value));
+      const here = point(i, value), joined = i > 0 && !Number.isNaN(values[i - 1]);
+      line[joined ? "lineTo" : "moveTo"](...here);
       if (values.length <= FEW_CELLS) {
-        dots.moveTo(here, box.up(value));
-        dots.arc(here, box.up(value), width + 1, 0, 7);
+        dots.moveTo(...here);
+        dots.arc(...here, width + 1, 0, 7);
       }
       if (band && joined) {
-        const there = box.across(x.values[i - 1]);
-        area.moveTo(there, box.up(values[i - 1] - band[i - 1]));
-        area.lineTo(there, box.up(values[i - 1] + band[i - 1]));
-        area.lineTo(here, box.up(value + band[i]));
-        area.lineTo(here, box.up(value - band[i]));
+        area.moveTo(...point(i - 1, values[i - 1] - band[i - 1]));
+        area.lineTo(...point(i - 1, values[i - 1] + band[i - 1]));
+        area.lineTo(...point(i, value + band[i]));
+        area.lineTo(...point(i, value - band[i]));
       }
     });
     pen.stroke(line);

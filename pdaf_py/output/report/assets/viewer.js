@@ -46,7 +46,7 @@ function pageOf(index) {
   return { start, axis: { ...timeAxis(values, data.time), values } };
 }
 
-// A map or, for a line of cells, a diagram of space against time.
+// A map or, for a line of cells, a diagram of space against time. A column's levels run up the page.
 function mapPainter({ title, key }, panel) {
   const { field, level, axes: [x, y] } = view, scale = level.scales[panel];
   const { caption, canvas } = addFigure(part("panels"), title, key);
@@ -57,24 +57,28 @@ function mapPainter({ title, key }, panel) {
   let shown = null;
   canvas.onpointerleave = () => (readout.textContent = "");
   canvas.onpointermove = ({ offsetX, offsetY }) => {
-    const { box, up, row } = shown;
+    const { box, across, up, row } = shown;
     const cell = (axis, share) => Math.round(indexOf(axis.values, axis.from + share * (axis.to - axis.from)));
-    const i = cell(x, (offsetX - box.left) / box.width), j = cell(up, (box.bottom - offsetY) / box.height);
-    const inside = i >= 0 && i < width && j >= 0 && j < up.values.length;
+    const i = cell(across, (offsetX - box.left) / box.width), j = cell(up, (box.bottom - offsetY) / box.height);
+    const inside = i >= 0 && i < across.values.length && j >= 0 && j < up.values.length;
     readout.textContent = inside ? valueText(row(j)[i], scale) : "";
   };
   return (index) => {
-    const page = y ? null : pageOf(index), up = y ?? page.axis;
+    const page = y ? null : pageOf(index);
+    const [across, up] = field.upright ? [page.axis, x] : [x, y ?? page.axis];
+    const rows = field.upright &&
+      x.values.map((_, j) => page.axis.values.map((_, i) => codesOf(panel, page.start + i)[j]));
     const row = y
       ? (j) => codesOf(panel, index).subarray(j * width, (j + 1) * width)
-      : (j) => codesOf(panel, page.start + j);
-    const shape = y ? { height: 520, aspect: field.aspect } : { height: field.times.length > 1 ? 190 : 30 };
-    const box = drawMap(canvas, x, up, row, ...colours, shape);
-    shown = { box, up, row };
+      : (j) => (rows ? rows[j] : codesOf(panel, page.start + j));
+    const height = field.upright ? 260 : field.times.length > 1 ? 190 : 30;
+    const box = drawMap(canvas, across, up, row, ...colours, y ? { height: 520, aspect: field.aspect } : { height });
+    shown = { box, across, up, row };
     if (marked && part("marks").checked) {
       drawMarks(box, x, y, codesOf(keys.length, index), data.subcells);
     }
-    if (!y && field.times.length > 1) {
+    if (field.upright) markTime(box, index);
+    else if (!y && field.times.length > 1) {
       box.pen.fillStyle = colour("ink");
       box.pen.fillRect(box.left, box.up(field.times[index]) - 0.75, box.width + 6, 1.5);
     }
@@ -130,9 +134,11 @@ function linePainter(cell) {
   const { caption, canvas } = addFigure(part("lines"), title, "lines");
   const addKey = addLegend(caption);
   const banded = keys.includes("analysis") && keys.includes("spread");
-  if (!cell) {
+  // A free run is drawn faintly only where it has others to give way to.
+  const [shade, thickness] = [0, 1].map((i) => (key) => LINES[keys.length > 1 ? key : "analysis"][i]);
+  if (!cell && keys.length > 1) {
     for (const key of drawn) {
-      addKey(key === "free" ? "free run" : key, key === "truth" ? "dashed" : "line", colour(LINES[key][0]));
+      addKey(field.panels[keys.indexOf(key)].title.toLowerCase(), key === "truth" ? "dashed" : "line", colour(LINES[key][0]));
     }
     if (banded) addKey("± spread", "area", `${colour("analysis")}33`);
   }
@@ -148,11 +154,11 @@ function linePainter(cell) {
       return Array.from(codes, (code) => decoded(code, level.scales[panel]));
     };
     const lines = drawn.map((key) => ({
-      values: series(key), colour: colour(LINES[key][0]), width: LINES[key][1],
+      values: series(key), colour: colour(shade(key)), width: thickness(key),
       dashes: key === "truth" ? [5, 4] : [],
       band: banded && key === "analysis" && series("spread"),
     }));
-    const box = drawLines(canvas, page ? page.axis : x, y, lines, page ? 130 : 200);
+    const box = drawLines(canvas, page ? page.axis : x, y, lines, page ? 130 : field.upright ? 260 : 200, field.upright);
     if (page) markTime(box, index);
   };
 }
@@ -200,7 +206,7 @@ function whenText(index) {
 function paint() {
   if (!view) return;
   const index = Number(slider.value), count = part("panels").children.length;
-  const wanted = count === 4 || view.field.aspect > 1.5 ? 2 : 3;
+  const wanted = count === 1 && view.field.panels.length === 1 ? 1 : count === 4 || view.field.aspect > 1.5 ? 2 : 3;
   const fitting = Math.floor(part("panels").clientWidth / (view.field.aspect > 1.5 ? 330 : 250));
   part("panels").style.setProperty("--columns", Math.max(1, Math.min(wanted, fitting)));
   for (const painter of view.painters) painter(index);
@@ -215,6 +221,7 @@ async function show() {
   if (mine !== request) return; // another was chosen meanwhile
   const cycle = view ? view.field.cycles[slider.value] : Infinity, first = !view;
   const axes = field.axes.map((axis) => ({ ...gridAxis(axis), values: axis.values }));
+  if (field.upright === "down") [axes[0].from, axes[0].to] = [axes[0].to, axes[0].from];
   const cells = axes.reduce((product, axis) => product * axis.values.length, 1);
   view = { field, level, codes, axes, cells };
   const last = field.cycles.length - 1;
@@ -239,7 +246,8 @@ async function show() {
 function chooseField() {
   const field = data.fields[part("field").selectedIndex], level = part("level"), before = level.value;
   level.replaceChildren(...field.levels.map(({ label }) => new Option(label)));
-  level.selectedIndex = Math.max(0, field.levels.findIndex(({ label }) => label === before));
+  const same = field.levels.findIndex(({ label }) => label === before);
+  level.selectedIndex = same < 0 ? field.firstLevel : same;
   part("level-name").textContent = field.levelName;
   part("level-choice").hidden = !field.levelName;
   return show();
