@@ -11,7 +11,7 @@ import numpy as np
 
 from pdaf_models.ionosphere import gas
 from pdaf_models.ionosphere import rows as r
-from pdaf_models.ionosphere.constants import BOLTZMANN, CHARGE, DALTON, Calibration
+from pdaf_models.ionosphere.constants import BOLTZMANN, CHARGE, DALTON
 from pdaf_models.ionosphere.mesh import Levels
 from pdaf_py import kernel, lanes
 
@@ -20,6 +20,7 @@ Vector = lanes.Vector
 O2_PLUS_WITH_NO, O2_PLUS_WITH_N, N_WITH_NO = 4.5e-16, 1.0e-16, 3.4e-17
 _METASTABLE = 0.55  # of new O+
 _EXCITED_BY_NO_PLUS = 0.85  # of the N that its recombination makes
+_EXCITED_BY_SPLITTING = 0.55  # of the N from N2
 _NO_PHOTOLYSIS = 4.5e-6  # 1/s
 _HOTTEST = 6000.0  # K, up to which the rates of O+ are known
 
@@ -55,12 +56,12 @@ def n_with_o2(temperature: Vector) -> Vector:
 
 
 @kernel
-def react(column: np.ndarray, levels: Levels, calibration: Calibration, dt: float) -> None:
+def react(column: np.ndarray, levels: Levels, dt: float) -> None:
     """Changes the densities, and adds to HEAT."""
     c = lanes.vectors(column)
     for k in range(1, levels.top + 1):
         ion_heat, excited = _ions(c, k, dt)
-        heat = ion_heat + _neutrals(c, k, excited, calibration, dt)
+        heat = ion_heat + _neutrals(c, k, excited, dt)
         c[r.HEAT, k] += CHARGE / dt * heat
         gas.add_up(c, k)
 
@@ -125,33 +126,41 @@ def _ions(c: np.ndarray, k: int, dt: float) -> tuple[Vector, Vector]:
 
 
 @lanes.inline
-def _neutrals(
-    c: np.ndarray, k: int, excited: Vector, calibration: Calibration, dt: float
-) -> Vector:
+def _neutrals(c: np.ndarray, k: int, excited: Vector, dt: float) -> Vector:
     """Returns the heat in eV/m3."""
     o, o2, temperature = c[r.OXYGEN, k], c[r.O2, k], c[r.TEMPERATURE, k]
     split_o2, split_n2 = dt * c[r.SPLIT_O2, k], dt * c[r.SPLIT_N2, k]
-    fresh = 2 * calibration.nitrogen_excitation * split_n2
+    fresh = 2 * _EXCITED_BY_SPLITTING * split_n2
 
-    # N(2D) + O2 -> NO + O, unless O, an electron or its own light takes it to the ground state.
-    by_o2, by_o = 6.2e-18 / 300 * temperature * o2, 7e-19 * o
-    each = (excited + fresh) / (by_o2 + by_o + 7e-16 * c[r.ELECTRONS, k] + 1.06e-5)
-    excited_o2 = each * by_o2 / (1.0 + each * by_o2 / o2)
-    n = c[r.N, k] + (2.0 * split_n2 + excited - excited_o2)
-    heat = 3.76 * excited_o2 + 2.38 * each * by_o
+    # N(2D) + O2 -> NO + O and N(2D) + NO -> N2 + O, unless O, an electron or its own light takes
+    # it to the ground state. The rates are Herron's (1999).
+    no, cold = c[r.NO, k], 1.0 / temperature
+    by_o2, by_o = 9.7e-18 * lanes.exp(-185.0 * cold), 3.3e-18 * lanes.exp(-260.0 * cold) * o
+    by_others = 6e-17 * no + 7e-16 * c[r.ELECTRONS, k] + 1.06e-5
+    each = (excited + fresh) / (by_o2 * o2 + by_o + by_others)
+    excited_o2, excited_no = _share(each * by_o2) * o2, _share(each * 6e-17) * no
+    n = c[r.N, k] + (2.0 * split_n2 + excited - excited_o2 - excited_no)
+    no += excited_o2 - excited_no
+    heat = 3.76 * excited_o2 + 5.63 * excited_no + 2.38 * each * by_o
 
     # N + O2 -> NO + O, NO + light -> N + O, N + NO -> N2 + O, and O + O + M -> O2 + M.
     n_o2 = _meetings(dt * n_with_o2(temperature), n, o2 - excited_o2)
-    split_no = dt * _NO_PHOTOLYSIS * c[r.SUNLIT, k] * c[r.NO, k]
-    n, no = n + split_no - n_o2, c[r.NO, k] + excited_o2 + n_o2 - split_no
+    split_no = dt * _NO_PHOTOLYSIS * c[r.SUNLIT, k] * no
+    n, no = n + split_no - n_o2, no + n_o2 - split_no
     n_no = _meetings(lanes.splat(dt * N_WITH_NO), n, no)
-    o_o = dt * 4.7e-45 * 300**2 * c[r.NUMBER, k] * o * o / (temperature * temperature)
+    o_o = dt * 4.7e-45 * 300**2 * c[r.NUMBER, k] * o * o * cold * cold
 
-    c[r.OXYGEN, k] = o + (2.0 * (split_o2 - o_o) + excited_o2 + n_o2 + split_no + n_no)
+    c[r.OXYGEN, k] = o + (2.0 * (split_o2 - o_o) + excited_o2 + n_o2 + split_no + n_no + excited_no)
     c[r.O2, k] = o2 + (o_o - split_o2 - excited_o2 - n_o2)
-    c[r.N2, k] += n_no - split_n2
+    c[r.N2, k] += n_no + excited_no - split_n2
     c[r.N, k], c[r.NO, k] = n - n_no, no - n_no
     return heat + 1.39 * n_o2 + 3.25 * n_no + 5.12 * o_o
+
+
+@lanes.inline
+def _share(lost: Vector) -> Vector:
+    """Of a reactant, in a backward Euler step."""
+    return lost / (1.0 + lost)
 
 
 @lanes.inline

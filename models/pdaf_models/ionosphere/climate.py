@@ -18,7 +18,7 @@ _BOUNDARY_FLUX = 130.0  # the Sun hardly shows below 100 km
 def _msis(
     time: datetime, lon: np.ndarray, lat: np.ndarray, height: np.ndarray, flux: float, mean: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(gases, heights, lat, lon) densities, and the temperatures. Given indices, it fetches none."""
+    """(gases, heights, lat, lon) densities, and temperatures. Given indices, it fetches none."""
     import pymsis
 
     mesh = np.meshgrid(lat, lon, height / 1e3, indexing="ij")

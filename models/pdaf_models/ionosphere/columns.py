@@ -105,7 +105,7 @@ def evolve(
     night_sky: np.ndarray,
     forced: bool,
 ) -> None:
-    """All else within a column. Unless `forced`, there is no light, chemistry, plasma or cooling."""
+    """All else within a column. Unless `forced`: no light, chemistry, plasma or cooling."""
     column, place = block.column, block.place
     c = lanes.vectors(column)
     for first in range(0, count, lanes.WIDTH):
@@ -116,8 +116,8 @@ def evolve(
             plasma.collide(column, place, levels, calibration)
             plasma.lift(column, place, levels, dt)
             ionisation.irradiate(column, place, levels, calibration, sunlight, night_sky)
-            chemistry.react(column, levels, calibration, dt)
-            energy.radiate(column, levels)
+            chemistry.react(column, levels, dt)
+            energy.radiate(column, levels, calibration)
         else:
             for k in range(1, levels.top + 1):
                 c[r.HEAT, k] = lanes.splat(0.0)

@@ -13,18 +13,18 @@ MASSES = tuple(DALTON * mass for mass in (16.0, 32.0, 28.0, 14.0))  # of O, O2, 
 MOLECULAR_ION_MASS = 30.5 * DALTON
 
 FIELD_HEIGHT = 300e3  # where the magnetic and electric fields are evaluated
-TOPSIDE = 200e3  # the O+ above the grid is a layer of this thickness, as dense as the top cell
+TOPSIDE = 150e3  # the O+ above the grid is a layer of this thickness, as dense as the top cell
 
 
 class Calibration(NamedTuple):
     """What theory leaves open. One set serves all dates."""
 
-    heating_efficiency: float = 0.08  # of absorbed EUV and auroral energy, beside chemical heat
-    joule_factor: float = 1.5  # for electric fields that the smooth pattern lacks
-    eddy_diffusion: float = 100.0  # m2/s, at 100 km
-    euv_factor: float = 1.0
-    nitrogen_excitation: float = 0.55  # the share of N(2D) where N2 is split
-    burnside_factor: float = 1.3  # on the collisions of O+ with O
+    heating_efficiency: float = 0.17  # of absorbed EUV and auroral energy, beside chemical heat
+    joule_factor: float = 1.3  # for electric fields that the smooth pattern lacks
+    eddy_diffusion: float = 50.0  # m2/s, at 100 km
+    co2_quenching: float = 6e-18  # m3/s, by O
+    euv_factor: float = 1.1  # on the flux below 105 nm
+    burnside_factor: float = 1.5  # on the collisions of O+ with O
     night_flux: float = 1.0e12  # of O+ from the plasmasphere, in 1/m2/s
-    equatorial_drift: float = 20.0  # m/s, upward by day
-    plasmasphere: float = 4.0  # TECU, over the magnetic equator at an F10.7 of 100
+    equatorial_drift: float = 24.0  # m/s, upward by day
+    plasmasphere: float = 6.5  # TECU, over the magnetic equator

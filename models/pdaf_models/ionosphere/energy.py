@@ -12,12 +12,12 @@ from pdaf_py import kernel, lanes
 
 Vector = lanes.Vector
 
-_CO2 = 1.5e-4  # of N2, at the lower boundary
+_CO2 = 2.2e-4  # of N2, at the lower boundary
 _HOTTEST_ELECTRONS = 8000.0
 
 
 @kernel
-def radiate(column: np.ndarray, levels: Levels) -> None:
+def radiate(column: np.ndarray, levels: Levels, calibration: Calibration) -> None:
     """Take from HEAT what O excites in NO and CO2, and O's own line, all lost to space."""
     c = lanes.vectors(column)
     for k in range(1, levels.top + 1):
@@ -27,7 +27,7 @@ def radiate(column: np.ndarray, levels: Levels) -> None:
         no = 2714 * c[r.NO, k] * lanes.exp(-2714.0 * cold) * 13.3 * quenched / (13.3 + quenched)
         # 15 um. CO2 is heavier than N2, and thins out faster.
         co2 = _CO2 * c[r.N2, k] * lanes.sqrt(c[r.N2, k] / c[r.N2, 0])
-        quenched = 3e-18 * o
+        quenched = calibration.co2_quenching * o
         co2 *= 2 * 960 * lanes.exp(-960.0 * cold) * 1.3 * quenched / (1.3 + quenched)
         # 63 um (Bates 1951). The lowest layers take much of it back.
         first, second = lanes.exp(-228.0 * cold), lanes.exp(-326.0 * cold)
@@ -74,7 +74,7 @@ def _photoelectron_heat(c: np.ndarray, k: int) -> Vector:
 
 @lanes.inline
 def _losses(c: np.ndarray, k: int) -> tuple[Vector, Vector]:
-    """An electron's W/K to the neutrals (Schunk and Nagy 1978): the vibration of N2, and all else."""
+    """An electron's W/K to the vibration of N2, and to all else neutral (Schunk and Nagy 1978)."""
     electron, neutral = c[r.ELECTRON_TEMPERATURE, k], c[r.TEMPERATURE, k]
     root, cold = lanes.sqrt(electron), 1.0 / electron
     with_n2 = 1.77e-19 * electron + 2.9e-14 * root * cold

@@ -101,7 +101,7 @@ def push(
 ) -> None:
     """Advect the wind and add the pressure gradient.
 
-    The neighbours' winds are turned into the cell's own frame, which stands for the curvature terms.
+    The neighbours' winds are turned into the cell's own frame, in place of curvature terms.
     """
     for k in range(levels.top):
         _thermodynamics(wide, k, metric.columns, planes)

@@ -1,4 +1,4 @@
-"""The Earth's magnetic field: the IGRF (Alken and others 2021), and the centres of the two ovals."""
+"""The Earth's magnetic field: the IGRF (Alken and others 2021), and the centres of the ovals."""
 
 import functools
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The convection and the aurora of high latitudes, as analytic patterns about each magnetic pole."""
+"""The convection and aurora of high latitudes, as analytic patterns about each magnetic pole."""
 
 import math
 from typing import NamedTuple
@@ -81,8 +81,8 @@ def _at(given: Pattern, x: float, y: float, z: float) -> tuple[float, float]:
 def impose(given: Pattern, samples: np.ndarray, site: np.ndarray) -> None:
     """Add each cell's mean E x B drift to `site`, and set its variance and the aurora.
 
-    `samples` has (columns, points, up and east and north, 3) unit vectors. A coarse cell has several
-    points, so that the Joule heat does not depend on the grid.
+    `samples` has (columns, points, up and east and north, 3) unit vectors. A coarse cell has
+    several points, so that the Joule heat does not depend on the grid.
     """
     points = samples.shape[1]
     for i in range(len(samples)):

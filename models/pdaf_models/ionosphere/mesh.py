@@ -59,7 +59,7 @@ def stretched(count: int, top: float) -> Levels:
 class Mesh:
     """The whole globe, or one column at a `site`. `lon` and `lat` are in degrees.
 
-    waves  for each row from a pole, the highest zonal wavenumber that it keeps. Other rows keep all.
+    waves  for each row from a pole, the highest zonal wavenumber that it keeps. Others keep all.
     """
 
     def __init__(self, cells: Sequence[int], top_km: float, site: Sequence[float] | None) -> None:

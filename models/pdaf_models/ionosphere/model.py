@@ -56,8 +56,8 @@ def ionosphere(
 ) -> Model:
     """The ionosphere and the thermosphere from 100 km up, after Ridley, Deng and Tóth (2006).
 
-    `cells` counts longitudes, latitudes and levels; with a `site` there is one column. The keys from
-    `f107` to `power` hold a driver constant, whatever the `driver_files` say.
+    `cells` counts longitudes, latitudes and levels; with a `site` there is one column. The keys
+    from `f107` to `power` hold a driver constant, whatever the `driver_files` say.
     """
     mesh = Mesh(cells, top_km, site)
     longest, boundary = mesh.time_step(dt), climate.Boundary(mesh)
@@ -97,9 +97,7 @@ def ionosphere(
         stepper.load(state)
         found = stepper.derive(step.start, forcing, calibration)
         closed = _on_tile(stepper.surroundings.closed_field, step.tile)
-        above = (
-            calibration.plasmasphere * math.sqrt(forcing.f107_mean / 100) * (0.15 + 0.85 * closed)
-        )
+        above = calibration.plasmasphere * (0.3 + 0.7 * closed)
         tec = layer.total_content(found["electron_density"], mesh.levels, above)
         return found | {"tec": tec} | layer.peak(found["electron_density"], mesh.levels)
 

@@ -44,7 +44,7 @@ def _frequency(c: np.ndarray, k: int, warmth: Vector, calibration: Calibration) 
 def collide(
     column: np.ndarray, place: np.ndarray, levels: Levels, calibration: Calibration
 ) -> None:
-    """The ion drag, the Joule heat, the ions' temperature, and the velocity of O+ without diffusion.
+    """Ion drag, Joule heat, the ions' temperature, and the velocity of O+ without diffusion.
 
     With d the E x B drift less the wind, across the field b, and x the gyrofrequency over the
     collision frequency, an ion slips through the neutrals at (x² d + x b x d) / (1 + x²).

@@ -20,8 +20,7 @@ class Halo:
         self._cells = tile.cells(HALO)[1]
         angles = np.outer(np.arange(max(mesh.waves, default=0)) + 1, np.radians(mesh.lon))
         waves = np.sqrt(2) * np.stack([np.cos(angles), np.sin(angles)], axis=1)
-        basis = np.vstack([np.ones(len(mesh.lon)), waves.reshape(-1, len(mesh.lon))])
-        self._basis = basis / np.sqrt(len(mesh.lon))
+        self._basis = waves.reshape(-1, len(mesh.lon)) / np.sqrt(len(mesh.lon))
         self._scratch = np.empty((2, len(mesh.lon), lanes.WIDTH))
 
     def fill(self, fields: np.ndarray, rows: range, wide: np.ndarray) -> None:
@@ -40,7 +39,7 @@ class Halo:
                     circles,
                     j,
                     rows.start,
-                    self._basis[: 2 * waves[0] + 1 if waves else 0],
+                    self._basis[: 2 * waves[0] if waves else 0],
                     self._cells,
                     row - first,
                     mirrored if 0 <= mirrored < wide.shape[2] else -1,
@@ -97,7 +96,7 @@ def _project(x: np.ndarray, basis: np.ndarray, logged: bool) -> None:
         mean += x[0, i]
     for i in range(count):
         x[1, i] = mean * (1 / count)
-    for wave in range(1, len(basis), 2):
+    for wave in range(0, len(basis), 2):
         cosine = sine = lanes.splat(0.0)
         for i in range(count):
             cosine = lanes.fma(basis[wave, i], x[0, i], cosine)

@@ -81,12 +81,15 @@ _O2_BOND = 5.12  # eV
 _SHORTEST_FAR = 130.0  # nm
 
 
-def tables(activity: float, distance: float, calibration: Calibration) -> tuple[np.ndarray, ...]:
+def tables(
+    activity: float, distance: float, calibration: Calibration
+) -> tuple[np.ndarray, np.ndarray]:
     """Those of sunlight and of the night sky, at a `distance` in AU.
 
     `activity` is the mean of F10.7 and its 81-day mean, as they are observed at the Earth.
     """
-    return tuple(_table(bins, activity, distance, calibration) for bins in (_SUN, _NIGHT))
+    sun, night = (_table(bins, activity, distance, calibration) for bins in (_SUN, _NIGHT))
+    return sun, night
 
 
 def _table(

@@ -25,7 +25,7 @@ def _aligned(*shape: int) -> np.ndarray:
 
 
 class Stepper:
-    """The memory for a tile, which serves each member in turn. `fields` is (STATE, levels, y, x)."""
+    """A tile's memory, which serves each member in turn. `fields` is (STATE, levels, y, x)."""
 
     def __init__(self, mesh: Mesh, tile: Tile, boundary: Boundary) -> None:
         self._mesh, self._levels, self._count = mesh, mesh.levels, math.prod(tile.shape)
@@ -58,7 +58,7 @@ class Stepper:
         self,
         dt: float,
         calibration: Calibration,
-        spectra: tuple[np.ndarray, ...],
+        spectra: tuple[np.ndarray, np.ndarray],
         forced: bool = True,
     ) -> None:
         """Forward and backward: the winds answer the pressure, and then carry all else."""

@@ -15,7 +15,7 @@ from pdaf_models.ionosphere.mesh import Mesh
 from pdaf_py import kernel
 
 _FINEST = 2.5  # degrees of latitude between the points at which a cell samples the aurora
-_TROPICS = math.radians(28)  # the e-folding dip latitude of the dynamo's drifts
+_TROPICS = math.radians(40)  # the e-folding dip latitude of the dynamo's drifts
 _HEAT_BY_DAY, _HEAT_BY_NIGHT = 3e13 * CHARGE, 4e12 * CHARGE  # W/m2, from the plasmasphere
 _NOON_2000 = datetime(2000, 1, 1, 12)
 
@@ -82,7 +82,7 @@ class Surroundings:
 
     def move_to(
         self, time: datetime, forcing: Forcing, calibration: Calibration
-    ) -> tuple[np.ndarray, ...]:
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Update `site`. Returns the spectra of sunlight and of the night sky."""
         if time.year != self._year:
             self._set_field(time.year)
@@ -117,11 +117,11 @@ def _by_local_time(
         tube = b_up * b_up * min(1.0, (level / 0.3) ** 2)
         site[r.ION_INFLOW, i] = calibration.night_flux * tube * (1 - 2 * day)
         heat = _HEAT_BY_NIGHT + day * (_HEAT_BY_DAY - _HEAT_BY_NIGHT)
-        site[r.HEAT_INFLOW, i] = heat * b_up * b_up
+        site[r.HEAT_INFLOW, i] = heat * (0.25 * b_up * b_up + 0.75 * tube)
 
         hour = 12 + 12 / math.pi * math.atan2(sun[0] * y - sun[1] * x, sun[0] * x + sun[1] * y)
         evening = 0.22 * max(0.0, activity - 60) * (math.exp(-(((hour - 18.7) / 1.2) ** 2)) - 0.089)
-        rising = calibration.equatorial_drift * math.cos(math.pi / 12 * (hour - 12)) + evening
+        rising = calibration.equatorial_drift * math.cos(math.pi / 12 * (hour - 11)) + evening
         eastward = (25 + 65 * math.cos(math.pi / 12 * (hour - 23))) * (0.6 + activity / 375)
         rising, eastward = tropical[i] * rising, tropical[i] * eastward
         level = max(level, 1e-9)

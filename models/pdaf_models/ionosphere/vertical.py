@@ -4,9 +4,9 @@ Each gas has its own velocity w, on the faces, and
 
     dw/dt + w dw/dz = -(kT/m) d log(nT)/dz - g + (u² + v²)/r + 2 Omega u cos(lat) - friction,
 
-where the friction with the other gases is molecular diffusion. A step is backward Euler, linearised:
-the changes of n and T that the new w will make are put into the equation, which leaves one system of
-4 x 4 blocks along the column. So neither sound, nor buoyancy, nor friction limits the step.
+where the friction with the other gases is molecular diffusion. A step is backward Euler,
+linearised: the changes of n and T that the new w will make are put into the equation, which leaves
+one system of 4 x 4 blocks along the column. So sound, buoyancy and friction do not limit the step.
 """
 
 import numpy as np
@@ -21,6 +21,7 @@ from pdaf_py import kernel, lanes
 GASES = 4
 _LARGEST_CHANGE = 0.4  # of a density or a temperature, for which the linear form is trusted
 _MOST_PIECES = 100
+_TURBULENT_BELOW = 145e3  # m
 
 # Rows of the work array. A cell's log n gains dt (GAIN w(below) - LOSS w(above)), and its log T
 # gains dt (WARMING w(below) - COOLING w(above)) with the mean w of the particles.
@@ -193,7 +194,7 @@ def _stir(
     c: np.ndarray, levels: Levels, calibration: Calibration, dt: float, x: np.ndarray
 ) -> None:
     """Eddies even out each gas's share of the mass. They are slow enough for an explicit step."""
-    top = min(levels.top, np.count_nonzero(levels.eddies > 1e-6))
+    top = min(levels.top, int(np.searchsorted(levels.height, _TURBULENT_BELOW)))
     for k in range(1, top + 1):
         speed = gas.eddy_diffusivity(levels, k, calibration) / levels.spacing[k]
         exchanged = min(dt * speed, 0.1 * levels.spacing[k]) * (k < top)

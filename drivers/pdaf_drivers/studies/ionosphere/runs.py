@@ -14,7 +14,7 @@ from pdaf_py.observations.times import decode_times
 
 HEIGHT_KM = 400.0
 
-_CELLS = ((36, 18, 50), (12, 6, 50))  # in full, and quick
+_QUICK_CELLS = (12, 6, 50)
 _QUICK_SPIN_UP = "1h"
 
 Row = list[float | str | None]
@@ -29,15 +29,17 @@ def free_run(
     fields: Sequence[str],
     *changes: str,
     spin_up: str = "3d",
+    latitudes: int = 18,
     measure: Callable[[Path], Any] | None = None,
 ) -> Case:
     """A run of `hours` whose `fields` are stored every so many `minutes`."""
+    cells = _QUICK_CELLS if quick else (36, latitudes, 50)
     # Whole tables are set, so that no driver of the bundled experiment stays in force.
     keys = {
         "start": start,
         "interval": f"{minutes}min",
         "cycles": round(60 * hours / minutes),
-        "model": {"name": "ionosphere", "cells": _CELLS[quick], **drivers},
+        "model": {"name": "ionosphere", "cells": cells, **drivers},
         "spin_up": {"length": _QUICK_SPIN_UP if quick else spin_up},
         "output": {"fields": [f"{field}_mean" for field in fields]},
     }

@@ -24,7 +24,9 @@ Days = Mapping[str, Mapping[str, Maps]]
 
 def case(day: str, quick: bool) -> Case:
     files = [inputs.INDICES, *[inputs.OMNI] * day.startswith("2003")]
-    return free_run(quick, day, 2 if quick else 24, 120, {"driver_files": files}, ["tec"])
+    # Cells of 10 degrees would be as wide as the trough between the crests.
+    hours = 2 if quick else 24
+    return free_run(quick, day, hours, 120, {"driver_files": files}, ["tec"], latitudes=36)
 
 
 def observed(day: str, table: ObservationTable, file: Path) -> Maps:
