@@ -8,10 +8,9 @@ time that it is compared with.
 
 import subprocess
 import sys
-import time
 from functools import partial
 
-from lone_run import DAY, LoneRun
+from lone_run import DAY, LoneRun, whole_and_tiled
 from pdaf_models.ocean import ocean
 from pdaf_py.parallel.comm import Comm
 from plain_ocean import PlainOcean
@@ -35,20 +34,8 @@ def against_numpy() -> None:
 
 
 def two_tiles() -> None:
-    """Under mpirun. While rank 0 runs alone, the other sleeps."""
-    from mpi4py import MPI
-
-    world = Comm(MPI.COMM_WORLD)
-    whole, tile, times = moving(), moving(world), []
-    for _ in range(9):
-        alone = shortest(partial(whole.advance, 5 * DAY), rounds=1)[0] if world.rank == 0 else 0
-        ready = MPI.COMM_WORLD.Ibarrier()
-        while not ready.Test():
-            time.sleep(0.001)
-        MPI.COMM_WORLD.Barrier()
-        times.append((alone, *shortest(partial(tile.advance, 5 * DAY), rounds=1)))
-    if world.rank == 0:
-        one, two = map(min, zip(*times, strict=True))
+    if times := whole_and_tiled(moving, 5 * DAY):
+        one, two = times
         heading("One tile (s a year)", "Two tiles (s a year)", "Ratio")
         row(f"{73 * one:.1f}", f"{73 * two:.1f}", f"{one / two:.2f}")
 

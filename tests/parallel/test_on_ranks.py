@@ -11,7 +11,9 @@ HAS_PETSC = importlib.util.find_spec("petsc4py") is not None
 
 
 @pytest.mark.timeout(500)
-@pytest.mark.parametrize(("ranks", "chosen"), [(2, ""), (3, ""), (4, ""), (6, "ocean"), (7, "")])
+@pytest.mark.parametrize(
+    ("ranks", "chosen"), [(2, ""), (3, ""), (4, ""), (6, "(ocean or ionosphere)"), (7, "")]
+)
 def test_the_mpi_tests_pass(ranks, chosen):
     # These are slow, and learn nothing from more than three ranks.
     slow = ["petsc", "test_learning", "test_restarts"]

@@ -37,6 +37,20 @@ def test_a_halo_is_that_of_the_padded_whole_field(world, shape, periodic, halo):
     spread.free()
 
 
+@pytest.mark.parametrize("halo", [0, 2])
+@pytest.mark.parametrize("shape", [(9, 14), (20, 3), (2, 3)])
+def test_a_tile_gets_the_whole_rows_that_are_near_it(world, shape, halo):
+    spread = layout.Layout(make_grid(shape, (False, True)), world, 1, tiled=True)
+    if (tile := spread.tile) is not None:
+        whole, own = np.arange(2.0 * math.prod(shape)).reshape(2, *shape), tile.box[0]
+        for rows in (range(2), range(shape[0] - 1, shape[0]), range(2)):
+            held, values = tile.whole_rows(whole[:, *tile.box], rows, halo)
+            assert list(held) == [row for row in rows if own.start - halo <= row < own.stop + halo]
+            assert_array_equal(values, whole[:, list(held)])
+            whole += 1
+    spread.free()
+
+
 @pytest.mark.parametrize("tiled", [True, False])
 @pytest.mark.parametrize("shape", [(9, 14), (2, 1)])
 def test_tiles_gather_without_the_ranks_that_have_none(world, shape, tiled):

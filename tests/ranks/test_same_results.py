@@ -46,6 +46,15 @@ def test_the_ocean(world, folder, cells):
     )  # fmt: skip
 
 
+def test_the_ionosphere(world, folder):
+    """Its tiles are narrower than a halo, and share the rows that are filtered."""
+    compare(
+        world, folder, "thermosphere", "model.cells=[5, 7, 17]", "model.kp=7", "cycles=2",
+        "interval=4min", "spin_up={length='4min'}", "output={report=false}",
+        groups=[1],
+    )  # fmt: skip
+
+
 @pytest.mark.parametrize("change", ["model.tiled=true", "model.tiled=false", "model.rows=1"])
 def test_a_model_with_levels_and_land(world, folder, toy_model, change, monkeypatch):
     monkeypatch.setattr(netcdf, "BUFFER_BYTES", 9000)

@@ -7,7 +7,7 @@ from pdaf_drivers.commands.run import run
 from pdaf_py.parallel.comm import Comm
 
 
-def compare(world, folder, experiment, *changes):
+def compare(world, folder, experiment, *changes, groups=None):
     def store(ranks, name, groups):
         # The first run on all ranks spins up on tiles, and the later ones read what it kept.
         os.environ["PDAF_PY_CACHE"] = str(folder / f"cache of {ranks.size}")
@@ -15,6 +15,6 @@ def compare(world, folder, experiment, *changes):
         return results.bits(folder / name) if ranks.rank == 0 else None
 
     expected = world.from_root(lambda: store(Comm(), "alone", None))
-    for groups in range(1, world.size + 1):
-        found = store(world, f"{groups} groups", groups)
-        assert world.broadcast(found and results.differences(expected, found)) == [], groups
+    for count in groups or range(1, world.size + 1):
+        found = store(world, f"{count} groups", count)
+        assert world.broadcast(found and results.differences(expected, found)) == [], count

@@ -67,10 +67,10 @@ class Stepper:
             self._halo.fill(self.fields, range(r.V + 1), self._wide)
             horizontal.push(self._wide, self._levels, self._metric, dt, self._planes, self._state)
             self._find_slope()
-        columns.accelerate(*self._columns(), calibration, dt, self._block)
+        columns.accelerate(*self.for_kernels(), calibration, dt, self._block)
         if globe:
             self.carry(dt, range(r.U, r.WIDE))
-        columns.evolve(*self._columns(), calibration, dt, self._block, *spectra, forced)
+        columns.evolve(*self.for_kernels(), calibration, dt, self._block, *spectra, forced)
 
     def carry(self, dt: float, changed: range = range(r.WIDE)) -> None:
         """The horizontal transport alone. Only the `changed` rows need new halos."""
@@ -85,14 +85,14 @@ class Stepper:
         if not self._mesh.is_column:
             self._halo.fill(self.fields, range(r.O_PLUS, r.O_PLUS + 1), self._wide)
             self._find_slope()
-        columns.derive(*self._columns(), calibration, self._block, self._found)
+        columns.derive(*self.for_kernels(), calibration, self._block, self._found)
         return dict(zip(columns.DIAGNOSED, self._diagnosed, strict=True))
 
     def _find_slope(self) -> None:
         site = self.surroundings.site
         horizontal.find_slope(self._wide[r.O_PLUS], site, self._levels, self._metric, self._state)
 
-    def _columns(self) -> tuple[np.ndarray, np.ndarray, int, Levels]:
+    def for_kernels(self) -> tuple[np.ndarray, np.ndarray, int, Levels]:
         """The lanes past the last column repeat it, so that they never hold nonsense."""
         last = self._count
         self._state[..., last : last + -last % lanes.WIDTH] = self._state[..., last - 1 : last]
