@@ -3,6 +3,7 @@
 The rates are in m3/s, from Schunk and Nagy (2009) and Richards (2011). A step finds how often each
 reaction happens, implicitly and in the order in which one feeds the next. Each species then changes
 by those counts, so atoms are conserved. O+(2D), N2+ and N(2D) react as fast as they are made.
+The rates of N2+, which only share it out, have their powers of temperature rounded to halves.
 """
 
 import math

@@ -62,6 +62,9 @@ def first_state(
 ) -> np.ndarray:
     """(STATE, levels, *tile): at rest and in balance, with a rough F layer that a day replaces."""
     levels, rows = mesh.levels, box[0]
+    # Beyond the fluxes to which NRLMSIS was fitted, its temperatures run away.
+    mean_flux = min(max(mean_flux, 60), 280)
+    flux = min(max(flux, mean_flux - 60), mean_flux + 150)
     height = levels.height[1:-1]
     gases, temperature = _msis(time, mesh.lon[box[1]], mesh.lat[rows], height, flux, mean_flux)
     state = np.zeros((r.STATE, *temperature.shape))

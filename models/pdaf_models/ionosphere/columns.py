@@ -120,7 +120,7 @@ def evolve(
             energy.radiate(column, levels, calibration)
         else:
             for k in range(1, levels.top + 1):
-                c[r.HEAT, k] = lanes.splat(0.0)
+                c[r.HEAT, k] = c[r.COOLING, k] = lanes.splat(0.0)
         energy.conduct(column, levels, calibration, dt)
         if forced:
             energy.warm_electrons(column, place, levels, dt)
@@ -132,7 +132,7 @@ def _spread_no(column: np.ndarray, levels: Levels, calibration: Calibration, dt:
     """NO is nearly as heavy as N2: it moves with that, and diffuses towards a fixed share of it."""
     c = lanes.vectors(column)
     for k in range(1, levels.top + 1):
-        molecular = gas.ATOM_DIFFUSION * gas.three_quarters(on_face(c, r.TEMPERATURE, k))
+        molecular = gas.MOLECULE_DIFFUSION * gas.three_quarters(on_face(c, r.TEMPERATURE, k))
         eddy = gas.eddy_diffusivity(levels, k, calibration)
         conductance = (molecular / on_face(c, r.NUMBER, k) + eddy) * (1 / levels.spacing[k])
         sinking = conductance * lanes.log(c[r.N2, k] / c[r.N2, k - 1])

@@ -18,7 +18,7 @@ _HOTTEST_ELECTRONS = 8000.0
 
 @kernel
 def radiate(column: np.ndarray, levels: Levels, calibration: Calibration) -> None:
-    """Take from HEAT what O excites in NO and CO2, and O's own line, all lost to space."""
+    """What O excites in NO and CO2, and O's own line, are all lost to space."""
     c = lanes.vectors(column)
     for k in range(1, levels.top + 1):
         o, cold = c[r.OXYGEN, k], 1.0 / c[r.TEMPERATURE, k]
@@ -33,12 +33,12 @@ def radiate(column: np.ndarray, levels: Levels, calibration: Calibration) -> Non
         first, second = lanes.exp(-228.0 * cold), lanes.exp(-326.0 * cold)
         escapes = 0.5 * min(1.0, max(0.0, levels.height[k] - 95e3) / 40e3)
         fine = escapes * 1.67e-25 * o * first / (1.0 + 0.6 * first + 0.2 * second)
-        c[r.HEAT, k] -= BOLTZMANN * (no + co2) + fine
+        c[r.COOLING, k] = (BOLTZMANN * (no + co2) + fine) * cold
 
 
 @kernel
 def conduct(column: np.ndarray, levels: Levels, calibration: Calibration, dt: float) -> None:
-    """HEAT, viscous heat and conduction, at constant volume. The gas expands when it next moves."""
+    """HEAT, COOLING, viscous heat and conduction. The gas expands only when it next moves."""
     c = lanes.vectors(column)
     for k in range(1, levels.top + 1):
         across = 1 / levels.spacing[k]
@@ -54,6 +54,7 @@ def conduct(column: np.ndarray, levels: Levels, calibration: Calibration, dt: fl
         atoms, molecules = c[r.OXYGEN, k] + c[r.N, k], c[r.O2, k] + c[r.N2, k]
         c[r.CAPACITY, k] = BOLTZMANN * gas.heat_capacity(atoms, molecules)
         c[r.TEMPERATURE, k] = c[r.CAPACITY, k] * c[r.TEMPERATURE, k] + dt * c[r.HEAT, k]
+        c[r.CAPACITY, k] += dt * c[r.COOLING, k]
     solve(column, r.TEMPERATURE, levels, dt)
 
 
@@ -66,7 +67,7 @@ def _potential(temperature: Vector) -> Vector:
 def _photoelectron_heat(c: np.ndarray, k: int) -> Vector:
     """In W/m3, by the efficiency of Swartz and Nisbet (1972)."""
     x = lanes.log(c[r.ELECTRONS, k] / (c[r.O2, k] + c[r.N2, k] + 0.1 * c[r.OXYGEN, k]))
-    x = lanes.minimum(lanes.maximum(x, -16.0), -3.0)
+    x = lanes.minimum(lanes.maximum(x, -16.0), -5.6)  # the fit falls again past there
     fit = 12.75 + x * (6.941 + x * (1.166 + x * (0.08034 + x * 0.001996)))
     pairs = c[r.IONISED, k] + c[r.IONISED + 1, k] + c[r.IONISED + 2, k]
     return CHARGE * lanes.exp(-fit) * pairs
@@ -74,14 +75,15 @@ def _photoelectron_heat(c: np.ndarray, k: int) -> Vector:
 
 @lanes.inline
 def _losses(c: np.ndarray, k: int) -> tuple[Vector, Vector]:
-    """An electron's W/K to the vibration of N2, and to all else neutral (Schunk and Nagy 1978)."""
+    """An electron's W/K to the vibration of N2, and to all else neutral (Rees and Roble 1975)."""
     electron, neutral = c[r.ELECTRON_TEMPERATURE, k], c[r.TEMPERATURE, k]
     root, cold = lanes.sqrt(electron), 1.0 / electron
     with_n2 = 1.77e-19 * electron + 2.9e-14 * root * cold
     with_o = 7.9e-19 * (1.0 + 5.7e-4 * electron) * root
     with_o += 3.4e-12 * (1.0 - 7e-5 * electron) * (150.0 * cold + 0.4) / neutral
     rest = with_n2 * c[r.N2, k] + with_o * c[r.OXYGEN, k] + 6.9e-14 * root * cold * c[r.O2, k]
-    excited = 2e-7 * lanes.exp(-4605.2 * cold) + 2.53e-6 * root * lanes.exp(-17620.0 * cold)
+    excited = lanes.maximum(5.71e-8 * lanes.exp(-3352.6 * cold), 2e-7 * lanes.exp(-4605.2 * cold))
+    excited = lanes.maximum(excited, 2.53e-6 * root * lanes.exp(-17620.0 * cold))
     per_kelvin = 3200.0 / (electron * neutral + 1600.0 * abs(electron - neutral))
     return 1e-6 * CHARGE * 1.3e-4 * excited * per_kelvin * c[r.N2, k], 1e-6 * CHARGE * rest
 

@@ -101,6 +101,11 @@ def _check(cells: Sequence[int], top_km: float, site: Sequence[float] | None) ->
             f"cells is {list(cells)}, but the globe needs 4 longitudes and 4 latitudes or more. "
             "For one column, set [1, 1, levels] and a `site`."
         )
+    if site is None and 2 * cells[1] < _NARROWEST * cells[0]:
+        raise InputError(
+            f"cells is {list(cells)}, which makes them too narrow for their height. "
+            f"Give {math.ceil(_NARROWEST * cells[0] / 2)} latitudes or more."
+        )
     if site is not None and (len(site) != 2 or abs(site[0]) > 360 or abs(site[1]) >= 90):
         raise InputError(
             f"site is {list(site)}, but must be a longitude and a latitude off the poles, in "

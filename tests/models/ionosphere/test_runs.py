@@ -94,6 +94,7 @@ def test_each_driver_pushes_the_right_way(key, low, high, field):
         ({"cells": [36, 18]}, "must count longitudes, latitudes and levels"),
         ({"cells": [1, 1, 50]}, "For one column, set"),
         ({"cells": [36, 18, 10]}, "Give 17 or more"),
+        ({"cells": [720, 5, 50]}, "Give 144 latitudes or more"),
         ({"site": [0.0, 0.0]}, r"Set that to \[1, 1, 50\]"),
         (COLUMN | {"site": [42.6, 288.5]}, "a longitude and a latitude"),
         ({"top_km": 100.0}, "from 500 to 1000"),
@@ -104,6 +105,18 @@ def test_each_driver_pushes_the_right_way(key, low, high, field):
 def test_bad_keys_are_refused_with_the_cure(keys, message):
     with pytest.raises(InputError, match=message):
         ionosphere(**keys)
+
+
+@pytest.mark.parametrize(("f107", "mean"), [(50.0, 500.0), (500.0, 50.0), (500.0, 500.0)])
+def test_it_starts_from_any_flux_that_it_accepts(f107, mean):
+    run = started(cells=[6, 4, 30], f107=f107, f107_mean=mean)
+    assert run.advance(HOUR)["temperature"].max() < 3000
+
+
+def test_a_flood_of_no_cools_a_cell_without_freezing_it():
+    run = started(**COLUMN)
+    run.state["log_no"][16] = 36
+    assert run.advance(HOUR)["temperature"].min() > 100
 
 
 def test_the_column_has_a_day_and_a_night_near_the_climatology(pdaf):
