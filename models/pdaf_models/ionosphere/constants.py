@@ -20,11 +20,12 @@ class Calibration(NamedTuple):
     """What theory leaves open. One set serves all dates."""
 
     heating_efficiency: float = 0.17  # of absorbed EUV and auroral energy, beside chemical heat
+    far_efficiency: float = 0.22  # of the Schumann-Runge continuum, most of which splits O2
     joule_factor: float = 1.3  # for electric fields that the smooth pattern lacks
-    eddy_diffusion: float = 50.0  # m2/s, at 100 km
+    eddy_diffusion: float = 45.0  # m2/s, at 100 km
     co2_quenching: float = 6e-18  # m3/s, by O
     euv_factor: float = 1.1  # on the flux below 105 nm
     burnside_factor: float = 1.5  # on the collisions of O+ with O
     night_flux: float = 1.0e12  # of O+ from the plasmasphere, in 1/m2/s
     equatorial_drift: float = 24.0  # m/s, upward by day
-    plasmasphere: float = 6.5  # TECU, over the magnetic equator
+    plasmasphere: float = 6.5  # TECU, over the magnetic equator at an F10.7 of 100

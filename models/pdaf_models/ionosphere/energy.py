@@ -43,8 +43,11 @@ def conduct(column: np.ndarray, levels: Levels, calibration: Calibration, dt: fl
     for k in range(1, levels.top + 1):
         across = 1 / levels.spacing[k]
         molecular = gas.mixed(c, k, 7.59e-4, 5.6e-4)
-        eddy = 3.5 * BOLTZMANN * gas.eddy_diffusivity(levels, k, calibration)
-        c[r.UPWARD, k] = c[r.DOWNWARD, k] = across * (molecular + eddy * on_face(c, r.NUMBER, k))
+        eddy = gas.eddy_diffusivity(levels, k, calibration)
+        c[r.UPWARD, k] = across * (molecular + 3.5 * BOLTZMANN * eddy * on_face(c, r.NUMBER, k))
+        # Eddies mix the potential temperature, and so carry heat down even where T is uniform.
+        adiabatic = eddy * levels.face_gravity[k] * on_face(c, r.MASS, k) / c[r.TEMPERATURE, k]
+        c[r.DOWNWARD, k] = c[r.UPWARD, k] + adiabatic
         east, north = c[r.U, k] - c[r.U, k - 1], c[r.V, k] - c[r.V, k - 1]
         # The viscosity is nearly a fixed share of the conductivity. Each cell gets half the heat.
         shear = 0.5 * 5.7e-4 * across * across * molecular * (east * east + north * north)

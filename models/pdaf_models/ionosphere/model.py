@@ -97,7 +97,8 @@ def ionosphere(
         stepper.load(state)
         found = stepper.derive(step.start, forcing, calibration)
         closed = _on_tile(stepper.surroundings.closed_field, step.tile)
-        above = calibration.plasmasphere * (0.3 + 0.7 * closed)
+        full = calibration.plasmasphere * math.sqrt(forcing.f107_mean / 100)
+        above = full * (0.3 + 0.7 * closed)
         tec = layer.total_content(found["electron_density"], mesh.levels, above)
         return found | {"tec": tec} | layer.peak(found["electron_density"], mesh.levels)
 

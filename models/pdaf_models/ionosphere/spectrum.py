@@ -77,7 +77,6 @@ ABSORBS, IONISES, FLUX, HEATS, SECONDARIES = 0, 3, 6, 7, 8
 
 ION_PAIR = 35.0  # the eV that a fast electron spends on each
 _THRESHOLD = 30.0  # the eV of a photon whose electron can ionise in turn
-_O2_BOND = 5.12  # eV
 _SHORTEST_FAR = 130.0  # nm
 
 
@@ -102,7 +101,7 @@ def _table(
     )
     table[:, ABSORBS : ABSORBS + 3] = table[:, IONISES : IONISES + 3] = 1e-22 * bins[:, 3:6]
     table[:, IONISES + 1 : IONISES + 3] *= bins[:, 6:8]
-    heat = np.where(far, energy - _O2_BOND, calibration.heating_efficiency * energy)
+    heat = energy * np.where(far, calibration.far_efficiency, calibration.heating_efficiency)
     table[:, HEATS] = CHARGE * heat
     table[:, SECONDARIES] = np.maximum(energy - _THRESHOLD, 0) / ION_PAIR
     return table

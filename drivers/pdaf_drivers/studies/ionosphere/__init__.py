@@ -15,17 +15,14 @@ def ionosphere_validation(quick: bool, run: Runner) -> list[Claim]:
         lambda: {day: tec.observed(day, tables[n], files[n]) for day, n in inputs.TEC.items()}
     )
 
-    # Ranks take cases in turn. In this order two of them get about as many simulated days.
+    # Ranks take cases in turn. In this order two of them get about as much work.
     days, fluxes = list(inputs.TEC), climate.FLUXES
     results = run(
         {
             "orbits": orbits.case(quick),
-            fluxes[0]: climate.case(fluxes[0], quick),
-            days[0]: tec.case(days[0], quick),
-            fluxes[1]: climate.case(fluxes[1], quick),
-            days[1]: tec.case(days[1], quick),
+            **{day: tec.case(day, quick) for day in days},
+            **{flux: climate.case(flux, quick) for flux in fluxes},
             "storm": storm.case(quick),
-            days[2]: tec.case(days[2], quick),
             "radar": radar.case(quick),
         }
     )
