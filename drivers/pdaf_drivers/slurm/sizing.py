@@ -15,7 +15,7 @@ RANKS_A_NODE = 32
 """No more are suggested, since few nodes have fewer cores."""
 
 _VALUES_A_RANK = 500_000  # of all runs together; with fewer, a rank mostly waits
-_SMALLEST_TILE = 2500  # cells
+_SMALLEST_TILE = 2500  # cells, unless its columns are deep
 _SHARE_BYTES = 2e9  # of what the ranks share out, a rank should hold no more
 
 # Set against the peaks that docs/slurm.md lists.
@@ -81,7 +81,8 @@ class Size:
 
     def ranks(self) -> int:
         """Enough to keep each busy, on one node; but more if memory needs it."""
-        most = self.runs * (max(1, self.cells // _SMALLEST_TILE) if self.tiled else 1)
+        tiles = max(1, self.cells // _SMALLEST_TILE, self.values // _VALUES_A_RANK)
+        most = self.runs * (tiles if self.tiled else 1)
         busy = max(1, min(self.values * self.runs // _VALUES_A_RANK, most, RANKS_A_NODE))
         return max(2 ** int(math.log2(busy)), math.ceil(self.shared / _SHARE_BYTES))
 

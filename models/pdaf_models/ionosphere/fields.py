@@ -24,6 +24,7 @@ def fields_on(levels: Levels) -> list[Field]:
         return Field(name, units, long_name=long_name, levels=axis, diagnosed=True)
 
     return [
+        derived("electron_density", "m-3", "electron density"),  # first, as a report opens on it
         *(logged(name, label, 47) for name, label in _GASES.items()),
         *(logged(name, label, 36 if name == "no" else 31) for name, label in _OTHERS.items()),
         *(
@@ -34,7 +35,6 @@ def fields_on(levels: Levels) -> list[Field]:
         stepped("temperature", "K", "neutral temperature", 80, 5000),
         stepped("electron_temperature", "K", "electron temperature", 80, 8000),
         derived("density", "kg/m3", "neutral mass density"),
-        derived("electron_density", "m-3", "electron density"),
         derived("ion_temperature", "K", "ion temperature"),
         *(
             derived(f"ion_{name}", "m/s", f"{way} velocity of O+")

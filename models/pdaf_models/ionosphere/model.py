@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
 
@@ -15,25 +15,25 @@ from pdaf_models.ionosphere.fields import fields_on
 from pdaf_models.ionosphere.mesh import Mesh
 from pdaf_models.ionosphere.stepper import Stepper
 from pdaf_models.ionosphere.surroundings import Forcing
-from pdaf_models.ionosphere.weather import SpaceWeather
+from pdaf_models.ionosphere.weather import QUANTITIES, SpaceWeather
 from pdaf_py import Driver, InputError, Model, Step, Tile
 
 _CALIBRATED = Calibration()
 _FIRST_SPREAD = 0.05  # of the F10.7 from which a member starts
 
-# The units, meaning and bounds of the drivers that vary in time, and then of the parameters.
 _MEASURED = {
-    "f107": ("sfu", "solar flux at 10.7 cm", 50, 500),
-    "f107_mean": ("sfu", "its 81-day mean", 50, 500),
-    "by": ("nT", "interplanetary magnetic field, GSM y", -math.inf, math.inf),
-    "bz": ("nT", "interplanetary magnetic field, GSM z", -math.inf, math.inf),
-    "speed": ("km/s", "solar-wind speed", 100, 3000),
-    "power": ("GW", "hemispheric power", 0, 1000),
+    "f107": "solar flux at 10.7 cm",
+    "f107_mean": "81-day mean of the solar flux at 10.7 cm",
+    "by": "interplanetary magnetic field, GSM y",
+    "bz": "interplanetary magnetic field, GSM z",
+    "speed": "solar-wind speed",
+    "power": "hemispheric power",
 }
+# The units, the meaning and the largest value of each.
 _PARAMETERS = {
-    "heating_efficiency": ("1", "share of absorbed EUV that heats at once", 0, 0.6),
-    "joule_factor": ("1", "factor on the Joule heat", 0, 3),
-    "eddy_diffusion": ("m2/s", "eddy diffusivity at 100 km", 0, 1000),
+    "heating_efficiency": ("1", "share of absorbed EUV that heats at once", 0.6),
+    "joule_factor": ("1", "factor on the Joule heat", 3),
+    "eddy_diffusion": ("m2/s", "eddy diffusivity at 100 km", 1000),
 }
 
 
@@ -61,7 +61,9 @@ def ionosphere(
     """
     mesh = Mesh(cells, top_km, site)
     longest, boundary = mesh.time_step(dt), climate.Boundary(mesh)
-    constants = {"kp": kp, **Forcing(f107, f107_mean, by, bz, speed, power)._asdict()}  # type: ignore[arg-type]
+    constants = {"kp": kp} | dict(
+        zip(_MEASURED, (f107, f107_mean, by, bz, speed, power), strict=True)
+    )
     weather = SpaceWeather(driver_files, {k: v for k, v in constants.items() if v is not None})
     parameters = dict(
         zip(_PARAMETERS, (heating_efficiency, joule_factor, eddy_diffusion), strict=True)
@@ -109,21 +111,19 @@ def ionosphere(
         initial,
         tiled=not mesh.is_column,
         diagnose=diagnose,
-        drivers=_drivers(weather, parameters),
+        drivers=list(_drivers(weather, parameters)),
         check=weather.check,
     )
 
 
-def _drivers(weather: SpaceWeather, parameters: dict[str, float]) -> list[Driver]:
-    drivers = []
-    for name, (units, meaning, lower, upper) in (_MEASURED | _PARAMETERS).items():
-        if name in parameters and not lower <= parameters[name] <= upper:
-            raise InputError(
-                f"{name} is {parameters[name]:g}, but must be from {lower} to {upper}."
-            )
-        value = parameters[name] if name in parameters else functools.partial(weather.series, name)
-        drivers.append(Driver(name, value, units, long_name=meaning, lower=lower, upper=upper))
-    return drivers
+def _drivers(weather: SpaceWeather, parameters: dict[str, float]) -> Iterator[Driver]:
+    for name, meaning in _MEASURED.items():
+        series, of = functools.partial(weather.series, name), QUANTITIES[name]
+        yield Driver(name, series, of.unit, long_name=meaning, lower=of.least, upper=of.most)
+    for name, (units, meaning, most) in _PARAMETERS.items():
+        if not 0 <= parameters[name] <= most:
+            raise InputError(f"{name} is {parameters[name]:g}, but must be from 0 to {most}.")
+        yield Driver(name, parameters[name], units, long_name=meaning, lower=0, upper=most)
 
 
 def _driven(step: Step, seconds: float = 0.0) -> tuple[Forcing, Calibration]:

@@ -2,5 +2,6 @@
 
 from pdaf_models.ionosphere.weather.coupling import polar_cap_potential
 from pdaf_models.ionosphere.weather.drivers import SpaceWeather
+from pdaf_models.ionosphere.weather.track import QUANTITIES
 
-__all__ = ["SpaceWeather", "polar_cap_potential"]
+__all__ = ["QUANTITIES", "SpaceWeather", "polar_cap_potential"]
