@@ -43,7 +43,7 @@ def conduct(column: np.ndarray, levels: Levels, calibration: Calibration, dt: fl
     for k in range(1, levels.top + 1):
         across = 1 / levels.spacing[k]
         molecular = gas.mixed(c, k, 7.59e-4, 5.6e-4)
-        eddy = gas.eddy_diffusivity(levels, k, calibration)
+        eddy = gas.eddy_diffusivity(levels, k, calibration) + _overturning(c, k, levels)
         c[r.UPWARD, k] = across * (molecular + 3.5 * BOLTZMANN * eddy * on_face(c, r.NUMBER, k))
         # Eddies mix the potential temperature, and so carry heat down even where T is uniform.
         adiabatic = eddy * levels.face_gravity[k] * on_face(c, r.MASS, k) / c[r.TEMPERATURE, k]
@@ -59,6 +59,16 @@ def conduct(column: np.ndarray, levels: Levels, calibration: Calibration, dt: fl
         c[r.TEMPERATURE, k] = c[r.CAPACITY, k] * c[r.TEMPERATURE, k] + dt * c[r.HEAT, k]
         c[r.CAPACITY, k] += dt * c[r.COOLING, k]
     solve(column, r.TEMPERATURE, levels, dt)
+
+
+@lanes.inline
+def _overturning(c: np.ndarray, k: int, levels: Levels) -> Vector:
+    """The diffusivity of convection, where T falls with height faster than on an adiabat."""
+    gravity, spacing = levels.face_gravity[k], levels.spacing[k]
+    adiabat = gravity / (3.5 * BOLTZMANN) * on_face(c, r.MASS, k) / on_face(c, r.NUMBER, k)
+    excess = (c[r.TEMPERATURE, k - 1] - c[r.TEMPERATURE, k]) * (1 / spacing) - adiabat
+    growth = lanes.sqrt(gravity * lanes.maximum(excess, 0.0) / on_face(c, r.TEMPERATURE, k))
+    return spacing * spacing * growth
 
 
 @lanes.inline

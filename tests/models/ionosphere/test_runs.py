@@ -113,6 +113,12 @@ def test_it_starts_from_any_flux_that_it_accepts(f107, mean):
     assert run.advance(HOUR)["temperature"].max() < 3000
 
 
+def test_a_storm_far_beyond_any_on_record_overturns_the_air_and_does_not_break_it():
+    wind = {"by": 100.0, "bz": -150.0, "speed": 3000.0, "power": 1500.0}
+    run = LoneRun(ionosphere([24, 12, 30], f107=500.0, **wind), start="2003-12-21")
+    assert 3000 < run.advance(5 * HOUR)["temperature"].max() < 8000
+
+
 def test_a_flood_of_no_cools_a_cell_without_freezing_it():
     run = started(**COLUMN)
     run.state["log_no"][16] = 36
