@@ -2,7 +2,7 @@
 
     python benchmarks/ionosphere_trials.py [quiet] [storm] [full] [step] [increments] [ranks]
 
-`storm` and `full` need PDAF_PY_DATA. All together take half an hour on one core.
+`storm` and `full` need PDAF_PY_DATA. All together take 13 minutes on one core.
 """
 
 import os
