@@ -114,6 +114,8 @@ class Layout:
     ) -> None:
         """The way back: overwrite the dealt runs of `states`."""
         if self._in_place(deal):
+            # NumPy copies nothing if `tiles` is still the view that `to_tiles` gave.
+            self._unfold(states[deal[0][0]])[...] = tiles[0]
             return
         outgoing = {
             rank: tiles[:, *piece] for rank, piece in self._tile_pieces.items() if len(tiles)
