@@ -22,6 +22,7 @@ from pdaf_py.output.report.words import MINUS, clipped
 
 INK, MUTED, RULE, WASH = "#1c2530", "#5d6877", "#e3e6ea", "#f0f2f4"
 FREE, FORECAST, ANALYSIS, BARS, BAD = "#8a93a0", "#d9822b", "#16689e", "#86b3d1", "#b8372e"
+DASHES = {"line": "-", "dashed": (0, (3, 1.6)), "dotted": (0, (1, 1.3))}
 
 _POINTS, _RANK_BINS = 200, 33
 _STYLE = {
@@ -54,6 +55,10 @@ class Key:
     label: str
     colour: str
     mark: str = "line"
+
+    @property
+    def linestyle(self) -> Any:
+        return DASHES[self.mark]
 
 
 @dataclass
@@ -104,7 +109,7 @@ def over_time(
                 means[has],
                 color=key.colour,
                 linewidth=1.0 if key.mark == "dashed" else 1.3,
-                linestyle=(0, (3, 1.6)) if key.mark == "dashed" else "-",
+                linestyle=key.linestyle,
                 marker="o" if has.sum() <= 24 and (key.mark == "line" or has.sum() == 1) else "",
                 markersize=2.4,
                 clip_on=False,

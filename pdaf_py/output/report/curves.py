@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pdaf_py.output.report import charts
-from pdaf_py.output.report.charts import ANALYSIS, FORECAST, INK, Key
+from pdaf_py.output.report.charts import ANALYSIS, DASHES, FORECAST, INK, Key
 
 COLOURS = (ANALYSIS, FORECAST, "#2a9470", "#b5487f", INK, "#62b4e0", "#7d5bbe", "#a89b2c")
 LEFT = 0.15
 """The margin for an axis that need not start at 0, and so has longer numbers."""
 
-_DASHES = {"line": "-", "dashed": (0, (3, 1.6)), "dotted": (0, (1, 1.3))}
 _FEW_POINTS = 24
 
 
@@ -21,7 +20,7 @@ def draw(axes: Axes, x: np.ndarray, curves: Mapping[str, np.ndarray]) -> list[Ke
     keys = []
     for index, (label, values) in enumerate(curves.items()):
         turn, colour = divmod(index, len(COLOURS))
-        keys.append(key := Key(label, COLOURS[colour], list(_DASHES)[turn % len(_DASHES)]))
+        keys.append(key := Key(label, COLOURS[colour], list(DASHES)[turn % len(DASHES)]))
         has = np.pad(np.isfinite(x) & np.isfinite(values), 1)
         # No line reaches a point between two gaps.
         marked = has[1:-1] if has.sum() <= _FEW_POINTS else has[1:-1] & ~has[:-2] & ~has[2:]
@@ -30,7 +29,7 @@ def draw(axes: Axes, x: np.ndarray, curves: Mapping[str, np.ndarray]) -> list[Ke
             values,
             color=key.colour,
             linewidth=1.3 if len(x) <= 400 else 0.9,
-            linestyle=_DASHES[key.mark],
+            linestyle=key.linestyle,
             marker="o" if marked.any() else "",
             markevery=marked.tolist(),
             markersize=2.8,

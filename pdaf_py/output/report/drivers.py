@@ -48,8 +48,7 @@ def chart_of(driver: DriverSeries, timeline: Timeline, burn_in: int) -> Chart:
         )
         axes.fill_between(at, mean - spread, mean + spread, color=_BAND.colour, linewidth=0)
         for kind, key in keys.items():
-            style = (0, (3, 1.6)) if key.mark == "dashed" else "-"
-            axes.plot(at, series[kind], color=key.colour, linewidth=1.3, linestyle=style)
+            axes.plot(at, series[kind], color=key.colour, linewidth=1.3, linestyle=key.linestyle)
         charts.plain(axes.yaxis, 5)
         label = clipped(unit_label(last.units, driver.name), 36)
         charts.along_time(chart, axes, timeline, burn_in, label)

@@ -65,8 +65,8 @@ def chart_of(profile: Profile, analysed: bool) -> Chart | None:
     with charts.drawing(chart, 3.2) as axes:
         axes.fill_betweenx(levels.values, *profile.span, color=band.colour, linewidth=0)
         for kind, values in profile.means.items():
-            style = (0, (3, 1.6)) if keys[kind].mark == "dashed" else "-"
-            axes.plot(values, levels.values, color=keys[kind].colour, linewidth=1.3, ls=style)
+            key = keys[kind]
+            axes.plot(values, levels.values, color=key.colour, linewidth=1.3, ls=key.linestyle)
         drawn = np.array([*profile.span, *profile.means.values()])
         if spans_decades(drawn):
             most = np.nanmax(drawn)

@@ -4,6 +4,7 @@ import json
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -91,6 +92,29 @@ class Figure(_Stored):
         return self
 
 
+class Map(_Stored):
+    """Rows of `values` along `y`, each along `x`. None is a gap."""
+
+    title: str
+    x_label: str = ""
+    y_label: str = ""
+    label: str = ""
+    x: list[float]
+    y: list[float]
+    values: list[list[float | None]]
+    limits: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if [len(row) for row in self.values] != [len(self.x)] * len(self.y):
+            raise ValueError("the values are not one row along x for each y")
+        if any(a >= b for axis in (self.x, self.y) for a, b in pairwise(axis)):
+            raise ValueError("x and y must increase")
+        if self.limits and self.limits[0] > self.limits[1]:
+            raise ValueError("the lower limit must come first")
+        return self
+
+
 class Entry(_Stored):
     """One claim of a study."""
 
@@ -101,6 +125,7 @@ class Entry(_Stored):
     diagnosis: str = ""
     table: list[list[Cell]] = []  # the first row has the headings
     figures: list[Figure] = []
+    maps: list[Map] = []
     by_seed: list[float | None] = []
     study: str = "study"
     quick: bool = False

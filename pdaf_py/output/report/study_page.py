@@ -1,72 +1,38 @@
 """The page of a study: its claims beside what was measured."""
 
-import json
 from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 from matplotlib.colors import ListedColormap
-from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError, model_validator
 
 from pdaf_py.output.report import charts, curves
 from pdaf_py.output.report.charts import ANALYSIS, BAD, FREE, INK, MUTED, Chart, Key
 from pdaf_py.output.report.colours import palette
 from pdaf_py.output.report.page import render
-from pdaf_py.output.report.stored import Cell, Entry, Figure, damaged, read_study
+from pdaf_py.output.report.stored import Cell, Entry, Figure, Map, read_study
 from pdaf_py.output.report.words import MINUS, clipped, listed, number
-from pdaf_py.text import read_text
 
 _CLAIMS_A_CHART = 12
 _ASTRAY = 0.75
 _DIGITS, _LABEL_LETTERS = 4, 36
 
 
-class Map(BaseModel):
-    """Rows of `values` along `y`, each along `x`. None is a gap."""
-
-    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
-
-    title: str
-    x_label: str = ""
-    y_label: str = ""
-    label: str = ""
-    x: list[float]
-    y: list[float]
-    values: list[list[float | None]]
-    limits: tuple[float, float] | None = None
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if [len(row) for row in self.values] != [len(self.x)] * len(self.y):
-            raise ValueError("the values are not one row along x for each y")
-        if any((np.diff(axis) <= 0).any() for axis in (self.x, self.y)):
-            raise ValueError("x and y must increase")
-        if self.limits and self.limits[0] > self.limits[1]:
-            raise ValueError("the lower limit must come first")
-        return self
-
-
 def study_page(folder: Path) -> str:
     entries = read_study(folder)
-    maps = _read_maps(folder / "study.json")
     numbered = [(i, entry) for i, entry in enumerate(entries, 1) if ratio(entry) is not None]
     return render(
         "study.html",
         entries=entries,
         holding=sum(entry.holds for entry in entries),
         ratio=ratio,
-        detailed=[
-            entry
-            for entry, own in zip(entries, maps, strict=True)
-            if entry.diagnosis or entry.table or entry.figures or own
-        ],
-        maps=[[picture_of(each) for each in own] for own in maps],
+        detailed=[e for e in entries if e.diagnosis or e.table or e.figures or e.maps],
         compared=bool(numbered),
         as_given=as_given,
         cells=cells,
         chart_of=chart_of,
+        picture_of=picture_of,
         charts=[
             _comparison(numbered[start : start + _CLAIMS_A_CHART])
             for start in range(0, len(numbered), _CLAIMS_A_CHART)
@@ -142,15 +108,6 @@ def picture_of(given: Map) -> Chart:
             charts.plain(axis, 7)
         charts.finish(axes, clipped(given.x_label, 60), clipped(given.y_label, _LABEL_LETTERS))
     return chart
-
-
-def _read_maps(path: Path) -> list[list[Map]]:
-    """Those of each claim, from a file whose claims are known to be sound."""
-    stored = [entry.get("maps", []) for entry in json.loads(read_text(path))]
-    try:
-        return TypeAdapter(list[list[Map]]).validate_python(stored)
-    except ValidationError as invalid:
-        raise damaged(path, f"maps: {invalid.errors()[0]['msg']}") from None
 
 
 def _column(body: Sequence[Cell]) -> list[str]:
