@@ -35,6 +35,7 @@ class Plan:
     truth: Model | None
     filtering: Filtering
     perturbing: Perturbing
+    runs: int  # in a cycle, with the truth and the free run
     groups: int
     spin_up: SpinUp | None
     inputs: Inputs
@@ -124,8 +125,9 @@ def assemble(
         output=output,
     )
     return Plan(
-        experiment, model, truth, filtering, perturbing, groups, spin_up, inputs, as_run, notices
-    )
+        experiment, model, truth, filtering, perturbing, runs, groups, spin_up, inputs, as_run,
+        notices,
+    )  # fmt: skip
 
 
 def _selection(settings: Settings, domain: Domain, filtering: Filtering, twin: bool) -> Selection:

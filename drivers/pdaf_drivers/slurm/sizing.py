@@ -51,7 +51,6 @@ class Size:
         domain, filtering = plan.experiment.domain, plan.filtering
         method, learning = filtering.method, filtering.learning
         cells, values = math.prod(domain.grid.shape), domain.state_values
-        runs = filtering.runs + (not filtering.lone) + (plan.truth is not None)
         rows, table = _observations(plan)
         reach = _reach(plan)
 
@@ -75,7 +74,7 @@ class Size:
             else:
                 shared += _NONZERO_BYTES * rows**2 * math.prod(min(1, 2 * r) for r in reach)
         return cls(
-            cells, values, runs, max(1, learning.probes(1)), plan.model.tiled,
+            cells, values, plan.runs, max(1, learning.probes(1)), plan.model.tiled,
             shared, 3 * columns * rows * bool(reach), reach, each, first,
         )  # fmt: skip
 
