@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 COLUMNS = ("time", "lon", "lat", "vertical", "quantity", "value", "error_std")
+DIRECTION = ("azimuth", "elevation")
+"""Further columns, for what is measured along a line of sight."""
 TIME = "datetime64[us]"
 
 
@@ -22,6 +24,8 @@ class ObservationTable:
     value: np.ndarray
     error_std: np.ndarray  # in the units of `value`
     row: np.ndarray  # the line of the file that it came from, counted from 1; 0 if there is none
+    azimuth: np.ndarray  # of a line of sight, at the row's own place: degrees east of north
+    elevation: np.ndarray  # of that line: degrees above the horizontal
 
     @classmethod
     def of(cls, value: Any, **columns: Any) -> "ObservationTable":
@@ -41,6 +45,8 @@ class ObservationTable:
             value=value,
             error_std=column("error_std", np.nan, float),
             row=column("row", 0, np.int64),
+            azimuth=column("azimuth", np.nan, float),
+            elevation=column("elevation", np.nan, float),
             **columns,
         )
 

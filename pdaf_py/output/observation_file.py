@@ -9,6 +9,7 @@ import numpy as np
 
 from pdaf_py.observations.sets import IN_CYCLE, Batch, Fate
 from pdaf_py.observations.sources import Listing, Source
+from pdaf_py.observations.table import DIRECTION
 from pdaf_py.output import netcdf
 from pdaf_py.output.journal import Backlog, Record
 from pdaf_py.state.domain import Domain
@@ -28,6 +29,8 @@ _NUMBERS = {
     "vertical": "vertical coordinate",
     "value": "observed value",
     "error_std": "standard deviation of the observation's error",
+    "azimuth": "azimuth of a line of sight, in degrees east of north",
+    "elevation": "elevation of a line of sight, in degrees",
     **_ESTIMATES,
 }
 _INTEGERS = {
@@ -137,7 +140,7 @@ def cycled_rows(backlog: Backlog) -> Iterator[Record]:
     waiting, rows = [], 0
     for records in (_published(backlog), backlog.rows):
         for record in records:
-            waiting.append(record)
+            waiting.append(_completed(record))
             if (rows := rows + len(record["value"])) >= _block_rows():
                 yield _joined(waiting)
                 waiting, rows = [], 0
@@ -151,11 +154,17 @@ def _published(backlog: Backlog) -> Iterator[Record]:
     with netcdf.reading(backlog.results / _NAME, backlog.identity) as file:
         for first in range(0, len(file.dimensions["obs"]), _block_rows()):
             rows = slice(first, first + _block_rows())
-            block = {name: file[name][rows] for name in (*_NUMBERS, *_INTEGERS, *_TEXTS)}
+            names = filter(file.variables.__contains__, (*_NUMBERS, *_INTEGERS, *_TEXTS))
+            block = {name: file[name][rows] for name in names}
             for name in _TEXTS:
                 block[name] = block[name].view(f"S{block[name].shape[1]}")[:, 0]
             cycled = np.isin(block["fate"], _spelt([fate.name.lower() for fate in IN_CYCLE]))
             yield _part(block, cycled & (block["cycle"] <= backlog.published))
+
+
+def _completed(record: Record) -> Record:
+    """Rows that were stored without directions have none."""
+    return {name: np.full(len(record["value"]), np.nan) for name in DIRECTION} | record
 
 
 def _block_rows() -> int:
@@ -188,8 +197,9 @@ def _define(file: netCDF4.Dataset, spherical: bool, words: Mapping[str, Sequence
     file.createDimension("obs", None)
     packing: dict[str, Any] = {"compression": "zlib", "complevel": 1}
     for name, long_name in _NUMBERS.items():
+        sparse = packing if name in DIRECTION else {}
         variable = file.createVariable(
-            name, "f8", "obs", fill_value=np.nan, chunksizes=[_CHUNK_ROWS]
+            name, "f8", "obs", fill_value=np.nan, chunksizes=[_CHUNK_ROWS], **sparse
         )
         netcdf.describe(variable, long_name=long_name)
     for name, long_name in _INTEGERS.items():
