@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pdaf_py.parallel.tile import Tile
     from pdaf_py.state.fields import Field
     from pdaf_py.state.grid import Axis, Grid
+    from pdaf_py.state.quantities import Projection, Ray
     from pdaf_py.text import read_text
 
 __version__ = "0.1.0"
@@ -29,6 +30,8 @@ __all__ = [
     "Grid",
     "InputError",
     "Model",
+    "Projection",
+    "Ray",
     "RunError",
     "Step",
     "Tile",
@@ -47,6 +50,8 @@ _HOMES = {
     "Grid": "state.grid",
     "InputError": "errors",
     "Model": "model",
+    "Projection": "state.quantities",
+    "Ray": "state.quantities",
     "RunError": "errors",
     "Step": "model",
     "Tile": "parallel.tile",

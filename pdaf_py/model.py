@@ -15,6 +15,7 @@ from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.tile import Tile
 from pdaf_py.state.fields import Field
 from pdaf_py.state.grid import Grid
+from pdaf_py.state.quantities import Quantity, check_quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,7 @@ class Model:
     diagnose(state, step) returns the diagnosed fields. The states above are without them.
     repair(state, step)   makes an analysed state valid. It has all fields, within their bounds.
     drivers               what it reads by `step.driver`.
+    quantities            what can be observed besides the fields: a `Ray` or a `Projection`.
     check(first, start, end)  is told the period before any forecast; `first` begins any spin-up.
                           It raises InputError to refuse, and returns notices for the user.
 
@@ -124,8 +126,11 @@ class Model:
     tangent: Callable[[dict[str, np.ndarray], Step], Any] | None = None
     drivers: Sequence[Driver] = ()
     check: Callable[[datetime, datetime, datetime], Sequence[str]] | None = None
+    quantities: Sequence[Quantity] = ()
 
     def __post_init__(self) -> None:
+        for quantity in self.quantities:
+            check_quantity(quantity, self.grid, {field.name: field for field in self.fields})
         if len({driver.name for driver in self.drivers}) < len(self.drivers):
             raise InputError("a model needs a different name for each driver.")
         if any(field.diagnosed for field in self.fields) != (self.diagnose is not None):

@@ -51,7 +51,7 @@ def assemble(
     with comm.together():
         with naming(loaded.origin):
             model, model_table = make_model(settings.model, "model.")
-            domain = Domain(model.grid, model.fields, comm)
+            domain = Domain(model.grid, model.fields, comm, model.quantities)
             filtering = make_filtering(settings, model)
             sets = make_sets(settings, domain)
             twin = bool(sets) and not sets[0].files
@@ -73,7 +73,7 @@ def assemble(
         if comm.rank == 0:
             if sets and not twin:
                 with comm.ledger.phase("io"):
-                    batch = read_sets(sets, model.grid, domain.packing, timed=True)
+                    batch = read_sets(sets, domain, timed=True)
                     if past is not None:
                         batch = past.mark_late(batch, list(settings.observations))
             with naming(loaded.origin):

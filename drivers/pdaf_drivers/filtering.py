@@ -146,7 +146,7 @@ def _draws(settings: Settings, name: str, method: Filter | StateFilter, learning
         return max(_LEAST_DRAWS, method.sample_count() + 1, learning.bias + 1)
     if settings.ensemble is None and not method.assimilates:
         for key, given in settings.observations.items():
-            if not given.files:
+            if not given.files and given.rest_of is None:
                 raise InputError(
                     f"ensemble.members is missing. Without it the method {name} is one run, and "
                     f"has no truth to observe. Add it, or give observations.{key}.files."

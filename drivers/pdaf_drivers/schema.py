@@ -83,6 +83,13 @@ class OrbitSettings(_Table):
     sample: _Duration = 1.0
 
 
+class ThinSettings(_Table):
+    lon: float | None = Field(None, gt=0)
+    lat: float | None = Field(None, gt=0)
+    vertical: float | None = Field(None, gt=0)
+    time: _Duration | None = None
+
+
 class SetSettings(_Table):
     files: list[str] | None = Field(None, min_length=1)
     source: str | None = None
@@ -92,6 +99,9 @@ class SetSettings(_Table):
     stride: int | None = Field(None, ge=1)
     noise: bool | None = None
     orbit: OrbitSettings | None = None
+    sites: list[list[float]] | None = Field(None, min_length=1)
+    thin: ThinSettings | None = None
+    rest_of: str | None = None
 
 
 class OutputSettings(_Table):

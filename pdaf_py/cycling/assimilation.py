@@ -59,6 +59,9 @@ class Assimilation:
             self._dynamics.now = period[-1]
         if ensemble.samples is not None and self._moved:
             growth = ensemble.samples - ensemble.members
+        self._linear = window.operator
+        if not window.operator.linear:
+            self._linear = window.operator.about(moments(ensemble.members)[0])
         drifts = [drift for drift in (self._bias, self._markov) if drift is not None]
         for drift in drifts:
             self._record(drift.values())
@@ -66,11 +69,11 @@ class Assimilation:
             drifts.remove(self._markov)  # its process steps from one innovation to the next
         if drifts and self._moved:
             shift = np.sum([drift.shift() for drift in drifts], axis=0)
-            seen = window.operator(shift[None])
+            seen = self._linear(shift[None])
             if self._bias is not None and window.own_times:
                 # A bias builds up through the forecast, so an earlier row has met less of it.
                 to_come = (period[-1] - window.batch.table.time) / (period[-1] - period[0])
-                seen -= to_come * window.operator(self._bias.shift()[None])
+                seen -= to_come * self._linear(self._bias.shift()[None])
             ensemble.members += shift
             window.members += seen
             if window.probes is not None:
@@ -84,9 +87,7 @@ class Assimilation:
         members, predicted = self._ensemble.members, self._window.members
         if len(members) > 1:
             return moments(members), moments(predicted)
-        pairs = zip(
-            (members, predicted), self._analyser.spreads(self._window.operator), strict=True
-        )
+        pairs = zip((members, predicted), self._analyser.spreads(self._linear), strict=True)
         fields, rows = (
             (one[0].copy(), np.where(np.isnan(one[0]), np.nan, np.nan if known is None else known))
             for one, known in pairs
@@ -108,7 +109,7 @@ class Assimilation:
         values: Values = {name: known.start for name, known in analyser.parameters.items()}
         if self._tuning is not None:
             if self._observed:
-                warnings += self._tuning.learn(self._sight, window, self._used)
+                warnings += self._tuning.learn(self._sight, window, self._linear, self._used)
             values = (self._tuning.probe if self._observed else self._tuning.wait)(self._sight)
             self._record({name: values[name] for name in self._tuning.names})
         warnings += analyser.analyse(values)
@@ -121,7 +122,7 @@ class Assimilation:
             increment = np.nan_to_num(moments(ensemble.members)[0] - forecast)
             self._learn_drift(increment, left)
         if window.own_times and single:
-            window.members += window.operator(increment[None])
+            window.members += self._linear(increment[None])
         elif window.own_times:
             accepted = window.batch.accepted
             part = window.members.compress(accepted, axis=1)
@@ -131,7 +132,7 @@ class Assimilation:
 
     def release(self) -> None:
         """End the cycle, and forget its predictions, which can be as large as the ensemble."""
-        del self._window, self._sight
+        del self._window, self._sight, self._linear
         self._analyser.release()
         self._keep_origin()
 
@@ -155,7 +156,7 @@ class Assimilation:
 
     def _look(self, stream: Stream) -> Sight:
         window, used, domain = self._window, self._used, self._domain
-        table, operator = window.batch.table, window.operator
+        table, operator = window.batch.table, self._linear
         problem = Problem(
             forecast=self._ensemble.members,
             column_coords=domain.coords,

@@ -19,6 +19,7 @@ from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.filters.learning.tuner import Tuner
 from pdaf_py.kept import Declared, Kept
+from pdaf_py.observations.operator import Operator
 from pdaf_py.parallel.sums import exact_sum
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.whole import flatten, gather
@@ -42,7 +43,7 @@ class Tuning:
         self._cycles_left = 0
         self._ahead = np.zeros(0)  # (probes, observations): their predictions, less the filter's
 
-    def learn(self, sight: Sight, window: Window, used: np.ndarray) -> list[str]:
+    def learn(self, sight: Sight, window: Window, linear: Operator, used: np.ndarray) -> list[str]:
         """Take a step, from what became of the last trials. Returns warnings."""
         if not self._tuner.begun:
             return []
@@ -53,7 +54,7 @@ class Tuning:
         if window.probes is None:
             forcing = np.zeros(len(used))
             forcing[used] = -2 * misfit / problem.error_std
-            costs = self._linearised(sight, window.operator.transposed(forcing))
+            costs = self._linearised(sight, linear.transposed(forcing))
             if not np.isfinite(costs).all():
                 return ["the model's tangent was not finite, so the tuning skipped a step."]
         else:

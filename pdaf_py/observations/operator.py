@@ -1,98 +1,124 @@
 """What each run predicts for a rank's observations, whichever ranks hold the cells."""
 
+import copy
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.table import ObservationTable
+from pdaf_py.state import cellwise
 from pdaf_py.state.domain import Domain
-from pdaf_py.state.fields import Packing
-from pdaf_py.state.grid import Grid
-from pdaf_py.state.interpolation import interpolation
 
 FETCH_BYTES = 2**24
 """A rank fetches about this much of the ensemble at a time, or else the cells of one run."""
 
 
-class Operator:
-    """Interpolation to the `wanted` rows of this rank's table. Making and calling it is collective.
+class _Block(NamedTuple):
+    """The rows of one quantity, with their (rows, corners) cells and weights."""
 
-    A rank fetches the cells round its observations and sums them itself, in a fixed order.
+    rows: np.ndarray
+    cells: np.ndarray
+    weights: np.ndarray
+    logarithmic: bool
+
+
+class Operator:
+    """From states to the `wanted` rows of this rank's table. Making and calling it is collective.
+
+    A rank fetches the cells that its observations need and sums them itself, in a fixed order.
+    Unless it is `linear`, some rows on some rank are sums of the cells' logarithms.
     """
 
     def __init__(self, table: ObservationTable, wanted: np.ndarray, domain: Domain) -> None:
         packing, comm = domain.packing, domain.comm
-        self._comm, self._count, self._rows = comm, len(table), np.flatnonzero(wanted)
-        cells, self._weights = _weighted_cells(table[self._rows], domain.grid, packing)
-        self._cells, self._values = cells, packing.values
-        self._shape = *domain.grid.shape, packing.values
+        self._comm, self._count = comm, len(table)
+        self._blocks = blocks = list(_blocks(table, wanted, domain))
+        self._values, self._shape = packing.values, (*domain.grid.shape, packing.values)
+        cells = np.concatenate([np.zeros(0, np.int64), *(block.cells.ravel() for block in blocks)])
         needed, places = np.unique(cells, return_inverse=True)
         owners, columns = domain.shares.locate(needed // packing.values)
         local = columns * packing.values + needed % packing.values
-        self._places = places.reshape(cells.shape)
+        parts = np.split(places, np.cumsum([block.cells.size for block in blocks], dtype=int))
+        self._places = [part.reshape(b.cells.shape) for b, part in zip(blocks, parts, strict=False)]
         self._fetched = len(needed)
         order = np.argsort(owners, kind="stable")
         ranks, firsts = np.unique(owners[order], return_index=True)
         self._from = dict(zip(ranks.tolist(), np.split(order, firsts)[1:], strict=True))
         self._asked = comm.deliver({rank: local[part] for rank, part in self._from.items()})
-        self._runs_at_once = max(1, FETCH_BYTES // (8 * int(comm.reduce(cells.size + 1, "MAX"))))
+        most, logs = comm.reduce([cells.size + 1, any(b.logarithmic for b in blocks)], "MAX")
+        self._runs_at_once, self.linear = max(1, FETCH_BYTES // (8 * int(most))), not logs
 
     def __call__(self, states: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(runs, columns, values) to (runs, rows). NaN for rows not wanted or next to land."""
-        flat = states.reshape(len(states), states[0].size)
-        predicted = np.empty((len(flat), self._count)) if out is None else out
+        predicted = np.empty((len(states), self._count)) if out is None else out
         predicted.fill(np.nan)
-        for first in range(0, len(flat), self._runs_at_once):
+        for first in range(0, len(states), self._runs_at_once):
             runs = slice(first, first + self._runs_at_once)
-            predicted[runs, self._rows] = self._interpolate(flat[runs])
+            fetched = self._fetch(states[runs])
+            for block, places in zip(self._blocks, self._places, strict=True):
+                cells = cellwise.log(fetched) if block.logarithmic else fetched
+                with np.errstate(invalid="ignore"):
+                    predicted[runs, block.rows] = sum(
+                        weights * cells.take(corner, axis=1)
+                        for weights, corner in zip(block.weights.T, places.T, strict=True)
+                    )
         return predicted
 
+    def about(self, state: np.ndarray) -> "Operator":
+        """The linear operator for small changes to a (columns, values) state."""
+        tangent, fetched = copy.copy(self), self._fetch(state[None])[0]
+        tangent.linear = True
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tangent._blocks = [
+                _Block(b.rows, b.cells, b.weights / fetched[places], False) if b.logarithmic else b
+                for b, places in zip(self._blocks, self._places, strict=True)
+            ]
+        return tangent
+
     def in_every_column(self, profiles: np.ndarray) -> np.ndarray:
-        """(runs, values) to (runs, rows), for states that are the same in every column."""
+        """If linear: (runs, values) to (runs, rows), for states that are alike in every column."""
         predicted = np.full((len(profiles), self._count), np.nan)
-        predicted[:, self._rows] = sum(
-            weights * profiles[:, cells % self._values]
-            for weights, cells in zip(self._weights.T, self._cells.T, strict=True)
-        )
+        for block in self._blocks:
+            predicted[:, block.rows] = sum(
+                weights * profiles[:, cells % self._values]
+                for weights, cells in zip(block.weights.T, block.cells.T, strict=True)
+            )
         return predicted
 
     def transposed(self, values: np.ndarray) -> np.ndarray:
-        """H' times (rows,) values, as the whole (*grid, values) state on every rank."""
-        terms = self._weights * values[self._rows, None]
-        parts = self._comm.allgather((self._cells.ravel(), terms.ravel()))
+        """If linear: H' times (rows,) values, as the whole (*grid, values) state on every rank."""
+        own = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
+        for rows, cells, weights, _ in self._blocks:
+            terms = weights * values[rows, None]
+            own.append((rows.repeat(cells.shape[1]), cells.ravel(), terms.ravel()))
+        rows, cells, terms = map(np.concatenate, zip(*own, strict=True))
+        order = rows.argsort(kind="stable")
+        parts = self._comm.allgather((cells[order], terms[order]))
         cells, terms = map(np.concatenate, zip(*parts, strict=True))
         return np.bincount(cells, terms, math.prod(self._shape)).reshape(self._shape)
 
-    def _interpolate(self, flat: np.ndarray) -> np.ndarray | int:
+    def _fetch(self, states: np.ndarray) -> np.ndarray:
+        flat = states.reshape(len(states), states[0].size)
         outgoing = {rank: flat.take(cells, axis=1) for rank, cells in self._asked.items()}
         shapes = {rank: (len(flat), len(part)) for rank, part in self._from.items()}
         fetched = np.empty((len(flat), self._fetched))
         for rank, values in self._comm.exchange(outgoing, shapes).items():
             fetched[:, self._from[rank]] = values
-        with np.errstate(invalid="ignore"):
-            return sum(
-                weights * fetched.take(places, axis=1)
-                for weights, places in zip(self._weights.T, self._places.T, strict=True)
-            )
+        return fetched
 
 
-def _weighted_cells(
-    table: ObservationTable, grid: Grid, packing: Packing
-) -> tuple[np.ndarray, np.ndarray]:
-    """(rows, corners) flat indices into a (columns, values) state, and their weights."""
-    corners = 2 ** (len(grid.axes) + any(f.levels is not None for f in packing.fields.values()))
-    cells = np.zeros((len(table), corners), dtype=np.int64)
-    weights = np.zeros(cells.shape)
-    for name, field in packing.fields.items():
-        if not (rows := table.quantity == name).any():
-            continue
-        part = table[rows]
-        stencil = interpolation(field.grid(grid), field.levels, part.lon, part.lat, part.vertical)
-        used = stencil.weights.shape[1]
-        values = packing.slots[name].start + stencil.levels
-        cells[rows, :used] = stencil.columns * packing.values + values
-        weights[rows, :used] = stencil.weights
-    # A corner with no weight may be land, so it borrows the cell of the heaviest.
-    heaviest = np.take_along_axis(cells, weights.argmax(axis=1)[:, None], axis=1)
-    weighted = weights.any(axis=0)
-    return np.where(weights == 0, heaviest, cells)[:, weighted], weights[:, weighted]
+def _blocks(table: ObservationTable, wanted: np.ndarray, domain: Domain) -> Iterator[_Block]:
+    known, left = meanings(domain), np.flatnonzero(wanted)
+    while len(left):
+        name = table.quantity[left[0]]
+        meaning, alike = known[name], table.quantity[left] == name
+        cells, weights, _ = meaning.cells(table[left[alike]], domain)
+        # A corner with no weight may be land, so it borrows the cell of the heaviest.
+        heaviest = np.take_along_axis(cells, weights.argmax(axis=1)[:, None], axis=1)
+        weighted = weights.any(axis=0)
+        cells = np.where(weights == 0, heaviest, cells)[:, weighted]
+        yield _Block(left[alike], cells, weights[:, weighted], meaning.logarithmic)
+        left = left[~alike]

@@ -8,62 +8,90 @@ from pathlib import Path
 import numpy as np
 
 from pdaf_py.errors import AssimilationWarning, InputError
+from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.readers import read_observations
 from pdaf_py.observations.sets import Batch, Fate, ObservationSet
 from pdaf_py.observations.table import ObservationTable
-from pdaf_py.state.fields import Packing
+from pdaf_py.state import cellwise
+from pdaf_py.state.domain import Domain
 from pdaf_py.state.grid import Grid
 from pdaf_py.state.interpolation import interpolation
 
-_CHUNK_ROWS = 2**17  # bounds the memory that the stencils take
+_CHUNK_ROWS, _CHUNK_RAYS = 2**17, 2**11  # bound the memory that the stencils take
 
 
-def read_sets(sets: Sequence[ObservationSet], grid: Grid, packing: Packing, timed: bool) -> Batch:
+def read_sets(sets: Sequence[ObservationSet], domain: Domain, timed: bool) -> Batch:
     """Every row of every file, set after set. With `timed`, a row needs a time."""
-    batches = []
+    batches, known, grid = [], meanings(domain), domain.grid
     for number, source in enumerate(sets):
-        tables = [_read(path, source, grid, packing, timed) for path in source.files]
+        tables = [_read(path, source, domain, timed) for path in source.files]
         # The earlier file keeps a repeated map, so that adding a later one changes no past cycle.
         tables.sort(key=_first_time)
-        batch = Batch.fresh(ObservationTable.join(tables), number, source.assimilate)
-        table = batch.table
-        observed = [source.quantity] if source.quantity else list(packing.fields)
+        read = ObservationTable.join(tables)
+        table = _as_wanted(read, source, domain)
+        batch = Batch.fresh(table, number, source.assimilate)
+        observed = [source.quantity] if source.quantity else list(known)
         batch.reject(~np.isin(table.quantity, observed), Fate.OTHER_QUANTITY)
         if len(batch) and not batch.accepted.any():
+            observed = list(dict.fromkeys(known[name].name for name in observed))
             raise InputError(
                 f"{source.files[0]}: holds the quantities {np.unique(table.quantity)[:8].tolist()}"
                 f", and none of {observed}. Put the field's name in the column `quantity`, or "
                 "leave that column out."
             )
-        batch.reject(~np.isfinite(table.value), Fate.NOT_FINITE)
+        batch.reject(~np.isfinite(read.value), Fate.NOT_FINITE)
+        batch.reject(~np.isfinite(table.value), Fate.NOT_POSITIVE)
         if source.assimilate:
             batch.reject(~np.isfinite(table.error_std), Fate.NO_ERROR)
-        batch.reject(~_inside(table, grid, packing), Fate.OUTSIDE_DOMAIN)
+        batch.reject(~_inside(table, domain), Fate.OUTSIDE_DOMAIN)
         files = np.repeat(np.arange(len(tables)), [len(part) for part in tables])
         batch.reject(_repeated(batch, files, grid.spherical), Fate.DUPLICATE)
+        if source.thin is not None:
+            dropped = np.zeros(len(batch), dtype=bool)
+            kept = source.thin.keeps(table[batch.accepted], grid.spherical)
+            dropped[batch.accepted] = kept == source.rest
+            batch.reject(dropped, Fate.THINNED)
         batches.append(batch)
     return Batch.join(batches)
 
 
-def _read(
-    path: Path, source: ObservationSet, grid: Grid, packing: Packing, timed: bool
-) -> ObservationTable:
-    table = read_observations(path)
+def _as_wanted(table: ObservationTable, source: ObservationSet, domain: Domain) -> ObservationTable:
+    """A set of logarithms takes them of its field's rows, whose errors then become relative."""
+    if source.quantity is None or not (meaning := meanings(domain)[source.quantity]).logarithmic:
+        return table
+    plain = table.quantity == meaning.name
+    with np.errstate(divide="ignore", invalid="ignore"):
+        relative = plain & (source.error_std is None) & (table.value > 0)
+        return replace(
+            table,
+            quantity=np.where(plain, source.quantity, table.quantity),
+            value=np.where(plain, cellwise.log(table.value), table.value),
+            error_std=np.where(relative, table.error_std / table.value, table.error_std),
+        )
+
+
+def _read(path: Path, source: ObservationSet, domain: Domain, timed: bool) -> ObservationTable:
+    table, grid, meant = read_observations(path), domain.grid, meanings(domain)
     if source.error_std is not None:
         table = replace(table, error_std=np.full(len(table), source.error_std))
     names, index = np.unique(table.quantity, return_inverse=True)
-    known = {name.lower(): name for name in packing.fields} | {n: n for n in packing.fields}
-    known[""] = source.default_quantity(packing) or ""
+    known = {name.lower(): name for name in meant} | {name: name for name in meant}
+    known[""] = meant[default].name if (default := source.default_quantity(domain)) else ""
     fields = [known.get(name, known.get(name.lower(), name)) for name in names]
     table = replace(table, quantity=np.array(fields, dtype=str)[index])
 
-    layered = any(n in packing.fields and packing.fields[n].levels is not None for n in fields)
+    held = [meant[name] for name in fields if name in meant]
+    if source.quantity:
+        held = [meaning for meaning in held if meaning.name == known[""]]
+    layered, sighted = any(m.at_level for m in held), any(m.quantity for m in held)
     x, y = ("lon", "lat") if grid.spherical else ("x", "y")
     for column, needed, missing, other_cure in (
         ("time", timed, np.isnat(table.time), ""),
         (x, True, np.isnan(table.lon), ""),
         (y, grid.y is not None, np.isnan(table.lat), ""),
         ("vertical", layered, np.isnan(table.vertical), ""),
+        ("elevation", sighted, np.isnan(table.elevation), ""),
+        ("azimuth", sighted, np.isnan(table.azimuth) & (np.abs(table.elevation) != 90), ""),
         ("quantity", True, table.quantity == "", ", or set the quantity of the set"),
         ("error_std", source.assimilate, np.isnan(table.error_std), ", or give one error for all"),
     ):
@@ -77,7 +105,7 @@ def _read(
             AssimilationWarning,
             stacklevel=1,
         )
-    flat = [name for name, field in packing.fields.items() if field.levels is None]
+    flat = [name for name, meaning in meant.items() if meaning.field.levels is None]
     if (np.abs(table.vertical[np.isin(table.quantity, flat)]) > 0).any():
         warnings.warn(
             f"{path}: `vertical` is ignored for a field without levels, so rows at any depth or "
@@ -101,14 +129,13 @@ def _first_time(table: ObservationTable) -> int:
     return int(times.min().astype(np.int64)) if len(times) else 0
 
 
-def _inside(table: ObservationTable, grid: Grid, packing: Packing) -> np.ndarray:
+def _inside(table: ObservationTable, domain: Domain) -> np.ndarray:
     inside = np.zeros(len(table), dtype=bool)
-    for name, field in packing.fields.items():
+    for name, meaning in meanings(domain).items():
         rows = np.flatnonzero(table.quantity == name)
-        for start in range(0, len(rows), _CHUNK_ROWS):
-            chunk = rows[start : start + _CHUNK_ROWS]
-            places = table.lon[chunk], table.lat[chunk], table.vertical[chunk]
-            inside[chunk] = interpolation(field.grid(grid), field.levels, *places).inside
+        size = _CHUNK_RAYS if meaning.quantity else _CHUNK_ROWS
+        for chunk in np.split(rows, range(size, len(rows), size)) if len(rows) else ():
+            inside[chunk] = meaning.cells(table[chunk], domain).inside
     return inside
 
 
@@ -123,6 +150,8 @@ def _repeated(batch: Batch, files: np.ndarray, spherical: bool) -> np.ndarray:
     untimed = np.isnat(table.time)
     lon = table.lon % 360 if spherical else table.lon
     place = [np.nan_to_num(c, nan=np.inf).round(9) for c in (lon, table.lat, table.vertical)]
+    if not np.isnan(table.elevation).all():
+        place += [np.nan_to_num(angle, nan=np.inf) for angle in (table.azimuth, table.elevation)]
     keys = [*place, np.unique(table.quantity, return_inverse=True)[1], table.time.astype(np.int64)]
     keys.append(np.where(untimed, table.value, 0))
     order = np.lexsort([table.value, files, *keys])

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from pdaf_py.errors import InputError, suggest
+from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.orbit import Orbit
 from pdaf_py.observations.table import ObservationTable
-from pdaf_py.state.fields import Packing
+from pdaf_py.observations.thinning import Thinning
+from pdaf_py.state.domain import Domain
 
 
 class Fate(IntEnum):
@@ -25,6 +27,8 @@ class Fate(IntEnum):
     DUPLICATE = 7
     LAND = 8
     LATE = 9
+    THINNED = 10
+    NOT_POSITIVE = 11
 
 
 IN_CYCLE = (Fate.USED, Fate.VERIFIED, Fate.LAND)
@@ -37,20 +41,25 @@ class ObservationSet:
 
     name: str
     files: tuple[Path, ...] = ()
-    quantity: str | None = None  # the observed field; default: as the rows say, or the only one
+    quantity: str | None = None  # what is observed; default: as the rows say, or the only one
     error_std: float | None = None  # replaces the errors in the files
     assimilate: bool = True  # if not, the set only verifies
     stride: int = 1  # twin: observe every so many cells along each axis
     noise: bool = True  # twin: add errors of `error_std` to the truth
     orbit: Orbit | None = None  # twin: observe beneath a satellite, and not at cells
+    sites: ObservationTable | None = None  # twin: observe at these places, and not at cells
+    thin: Thinning | None = None
+    rest: bool = False  # take the rows that `thin` drops, and not those that it keeps
 
-    def default_quantity(self, packing: Packing) -> str | None:
+    def default_quantity(self, domain: Domain) -> str | None:
+        fields = domain.packing.fields
         if self.quantity is None:
-            return next(iter(packing.fields)) if len(packing.fields) == 1 else None
-        if self.quantity not in packing.fields:
+            return next(iter(fields)) if len(fields) == 1 else None
+        if self.quantity not in (known := meanings(domain)):
+            plain = [name for name, meaning in known.items() if not meaning.logarithmic]
             raise InputError(
                 f"observations.{self.name}.quantity is {self.quantity!r}, which is not a field "
-                f"of the model. {suggest(self.quantity, packing.fields)}"
+                f"of the model. {suggest(self.quantity, plain)}"
             )
         return self.quantity
 

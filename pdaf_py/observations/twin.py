@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.operator import Operator
 from pdaf_py.observations.sets import Batch, ObservationSet
 from pdaf_py.observations.sources import Listing
-from pdaf_py.observations.table import ObservationTable
+from pdaf_py.observations.table import DIRECTION, ObservationTable
 from pdaf_py.parallel.decomposition import shares
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
@@ -17,12 +18,12 @@ from pdaf_py.state.interpolation import interpolation
 
 
 class FromTruth:
-    """Each set sees one field: at cells when a window ends, or beneath a satellite within it."""
+    """Each set sees one quantity: at cells or sites when a window ends, or beneath a satellite."""
 
     listing: Listing | None = None
 
     def __init__(self, sets: Sequence[ObservationSet], domain: Domain, stream: Stream) -> None:
-        self.sets, self.quantities = sets, list(domain.packing.fields)
+        self.sets, self.quantities = sets, [str(s.default_quantity(domain)) for s in sets]
         self._domain, self._stream = domain, stream
         self._moving = any(source.orbit for source in sets)
         self._batch: Batch | None = None
@@ -58,6 +59,8 @@ class FromTruth:
             _Track(source, self._domain, begin, end)
             if source.orbit
             else _Cells(source, self._domain)
+            if source.sites is None
+            else _Sites(source.sites)
             for source in self.sets
         ]
         starts = np.cumsum([0, *(network.size for network in networks)])
@@ -70,7 +73,7 @@ class FromTruth:
         for i, (source, numbers) in enumerate(zip(self.sets, self._numbers, strict=True)):
             table = ObservationTable.of(
                 np.zeros(len(numbers)),
-                quantity=source.default_quantity(self._domain.packing),
+                quantity=source.default_quantity(self._domain),
                 error_std=source.error_std,
                 **networks[i].places(numbers),
             )
@@ -82,7 +85,7 @@ class _Cells:
     """Every `stride`-th cell of a field, numbered level by level."""
 
     def __init__(self, source: ObservationSet, domain: Domain) -> None:
-        field = domain.packing.fields[str(source.default_quantity(domain.packing))]
+        field = meanings(domain)[str(source.default_quantity(domain))].field
         grid = field.grid(domain.grid)
         self._along = {"lon": grid.x.values[:: source.stride]}
         if grid.y is not None:
@@ -99,6 +102,15 @@ class _Cells:
         return places
 
 
+class _Sites:
+    def __init__(self, sites: ObservationTable) -> None:
+        self._sites, self.size = sites, len(sites)
+
+    def places(self, numbers: np.ndarray) -> dict[str, np.ndarray]:
+        columns = vars(self._sites[numbers])
+        return {name: columns[name] for name in ("lon", "lat", "vertical", *DIRECTION)}
+
+
 class _Track:
     """A satellite's measurements over the grid in one window, numbered in time."""
 
@@ -106,7 +118,7 @@ class _Track:
         self, source: ObservationSet, domain: Domain, begin: np.datetime64, end: np.datetime64
     ) -> None:
         assert source.orbit is not None
-        field = domain.packing.fields[str(source.default_quantity(domain.packing))]
+        field = meanings(domain)[str(source.default_quantity(domain))].field
         times = source.orbit.times(begin, end)
         x, y = domain.grid.place(*source.orbit.beneath(times))
         over = interpolation(field.grid(domain.grid), None, x, y, x).inside

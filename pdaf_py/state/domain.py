@@ -11,12 +11,16 @@ from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.decomposition import Decomposition, box_shape
 from pdaf_py.state.fields import Field, Packing
 from pdaf_py.state.grid import Grid
+from pdaf_py.state.quantities import Quantity
 
 
 class Domain:
     """Each rank has a `box` of columns. Its states are shaped (runs, columns, values)."""
 
-    def __init__(self, grid: Grid, fields: Sequence[Field], comm: Comm) -> None:
+    def __init__(
+        self, grid: Grid, fields: Sequence[Field], comm: Comm, quantities: Sequence[Quantity] = ()
+    ) -> None:
+        self.quantities = quantities
         self.grid, self.packing, self.comm = grid, Packing(fields), comm
         self.shares = Decomposition(grid.shape, comm.size)
         self.box = self.shares.boxes[comm.rank]

@@ -74,7 +74,7 @@ def analyse(
         domain, batch, cycles = Domain(stored.grid, [stored.field], world), None, None
         with phase("io"), world.together():
             if world.rank == 0:
-                batch = read_sets(sets, domain.grid, domain.packing, timed=False)
+                batch = read_sets(sets, domain, timed=False)
                 cycles = np.ones(len(batch), dtype=int)
             ensemble = Ensemble(stored.read(domain.box))
         _require_values(stored, ensemble.members, world)

@@ -8,7 +8,7 @@ from pdaf_models.ionosphere.constants import TOPSIDE
 from pdaf_models.ionosphere.mesh import Levels
 
 _LOWEST_PEAK = 195e3  # below it lie the E and F1 layers
-_TECU = 1e16
+TECU = 1e16
 
 
 def total_content(electrons: np.ndarray, levels: Levels, plasmasphere: np.ndarray) -> np.ndarray:
@@ -16,7 +16,7 @@ def total_content(electrons: np.ndarray, levels: Levels, plasmasphere: np.ndarra
     slabs = (
         density * depth for density, depth in zip(electrons, levels.thickness[1:-1], strict=True)
     )
-    return (functools.reduce(np.add, slabs) + TOPSIDE * electrons[-1]) / _TECU + plasmasphere
+    return (functools.reduce(np.add, slabs) + TOPSIDE * electrons[-1]) / TECU + plasmasphere
 
 
 def peak(electrons: np.ndarray, levels: Levels) -> dict[str, np.ndarray]:

@@ -16,7 +16,7 @@ from pdaf_models.ionosphere.mesh import Mesh
 from pdaf_models.ionosphere.stepper import Stepper
 from pdaf_models.ionosphere.surroundings import Forcing
 from pdaf_models.ionosphere.weather import QUANTITIES, SpaceWeather
-from pdaf_py import Driver, InputError, Model, Step, Tile
+from pdaf_py import Driver, InputError, Model, Projection, Ray, Step, Tile
 
 _CALIBRATED = Calibration()
 _FIRST_SPREAD = 0.05  # of the F10.7 from which a member starts
@@ -113,6 +113,10 @@ def ionosphere(
         diagnose=diagnose,
         drivers=list(_drivers(weather, parameters)),
         check=weather.check,
+        quantities=[
+            Projection("ion_velocity", "ion_u", "ion_v", "ion_w"),
+            Ray("slant_tec", "electron_density", "TECU", factor=1e3 / layer.TECU, total="tec"),
+        ],
     )
 
 
