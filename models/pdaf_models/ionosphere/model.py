@@ -2,14 +2,15 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from pdaf_models.ionosphere import climate, layer
 from pdaf_models.ionosphere import rows as r
+from pdaf_models.ionosphere.batch import State, side_by_side
 from pdaf_models.ionosphere.constants import Calibration
 from pdaf_models.ionosphere.fields import fields_on
 from pdaf_models.ionosphere.mesh import Mesh
@@ -21,7 +22,7 @@ from pdaf_py import Driver, InputError, Model, Projection, Ray, Step, Tile
 _CALIBRATED = Calibration()
 _FIRST_SPREAD = 0.05  # of the F10.7 from which a member starts
 
-_MEASURED = {
+_MEASURED = {  # in the order of `Forcing`
     "f107": "solar flux at 10.7 cm",
     "f107_mean": "81-day mean of the solar flux at 10.7 cm",
     "by": "interplanetary magnetic field, GSM y",
@@ -53,56 +54,70 @@ def ionosphere(
     heating_efficiency: float = _CALIBRATED.heating_efficiency,
     joule_factor: float = _CALIBRATED.joule_factor,
     eddy_diffusion: float = _CALIBRATED.eddy_diffusion,
+    storm_onset: str | datetime | date | None = None,
 ) -> Model:
     """The ionosphere and the thermosphere from 100 km up, after Ridley, Deng and Tóth (2006).
 
     `cells` counts longitudes, latitudes and levels; with a `site` there is one column. The keys
-    from `f107` to `power` hold a driver constant, whatever the `driver_files` say.
+    from `f107` to `power` hold a driver constant, whatever the `driver_files` say. A `storm_onset`
+    makes up the solar wind of a great storm that begins then.
     """
     mesh = Mesh(cells, top_km, site)
     longest, boundary = mesh.time_step(dt), climate.Boundary(mesh)
     constants = {"kp": kp} | dict(
         zip(_MEASURED, (f107, f107_mean, by, bz, speed, power), strict=True)
     )
-    weather = SpaceWeather(driver_files, {k: v for k, v in constants.items() if v is not None})
+    given = {name: value for name, value in constants.items() if value is not None}
+    weather = SpaceWeather(driver_files, given, storm_onset)
     parameters = dict(
         zip(_PARAMETERS, (heating_efficiency, joule_factor, eddy_diffusion), strict=True)
     )
 
-    @functools.lru_cache(maxsize=1)
-    def stepper_of(tile: Tile) -> Stepper:
-        return Stepper(mesh, tile, boundary)
+    @functools.lru_cache(maxsize=8 if mesh.is_column else 1)
+    def stepper_of(tile: Tile, runs: int) -> Stepper:
+        return Stepper(mesh, tile, boundary, runs)
 
-    def initial(step: Step) -> dict[str, np.ndarray]:
-        surroundings, (forcing, calibration) = stepper_of(step.tile).surroundings, _driven(step)
-        surroundings.move_to(step.start, forcing, calibration)
-        cos_zenith = _on_tile(surroundings.site[r.COS_ZENITH], step.tile)
-        scale = math.exp(_FIRST_SPREAD * step.draw("solar flux"))
-        fluxes = scale * forcing.f107, scale * forcing.f107_mean
-        below = boundary.at(step.start)
-        state = climate.first_state(mesh, step.tile.box, step.start, *fluxes, below, cos_zenith)
-        return {name: state[row] for name, row in r.STORED.items()}
+    def initial(step: Step) -> Mapping[str, np.ndarray]:
+        def work(_: State, drivers: list[float], runs: int) -> State:
+            stepper, (calibration, (forcing,)) = stepper_of(step.tile, 1), _named(drivers[:-1])
+            stepper.surroundings.move_to(step.start, forcing, calibration)
+            cos_zenith = stepper.on_tile(stepper.surroundings.site[r.COS_ZENITH])
+            scale = math.exp(_FIRST_SPREAD * drivers[-1])
+            fluxes = scale * forcing.f107, scale * forcing.f107_mean
+            below = boundary.at(step.start)
+            state = climate.first_state(mesh, step.tile.box, step.start, *fluxes, below, cos_zenith)
+            return {name: state[row] for name, row in r.STORED.items()}
 
-    def advance(state: dict[str, np.ndarray], step: Step) -> None:
-        stepper, steps = stepper_of(step.tile), math.ceil(step.seconds / longest - 1e-9)
-        stepper.load(state)
-        for done in range(steps):
-            middle = (done + 0.5) * step.seconds / steps
-            forcing, calibration = _driven(step, middle)
-            time = step.start + timedelta(seconds=middle)
-            spectra = stepper.surroundings.move_to(time, forcing, calibration)
-            stepper.step(step.seconds / steps, calibration, spectra)
-        stepper.save(state)
+        return side_by_side(work, {}, np.hstack([_driven(step), step.draw("solar flux", 1)]))
 
-    def diagnose(state: dict[str, np.ndarray], step: Step) -> dict[str, np.ndarray]:
-        stepper, (forcing, calibration) = stepper_of(step.tile), _driven(step)
-        stepper.load(state)
-        found = stepper.derive(step.start, forcing, calibration)
-        closed = _on_tile(stepper.surroundings.closed_field, step.tile)
-        full = calibration.plasmasphere * math.sqrt(forcing.f107_mean / 100)
-        above = full * (0.3 + 0.7 * closed)
-        tec = layer.total_content(found["electron_density"], mesh.levels, above)
-        return found | {"tec": tec} | layer.peak(found["electron_density"], mesh.levels)
+    def advance(state: State, step: Step) -> Mapping[str, np.ndarray]:
+        steps = math.ceil(step.seconds / longest - 1e-9)
+        middles = [(done + 0.5) * step.seconds / steps for done in range(steps)]
+
+        def work(state: State, drivers: list[float], runs: int) -> State:
+            stepper, (calibration, forcings) = stepper_of(step.tile, runs), _named(drivers)
+            stepper.load(state)
+            for middle, forcing in zip(middles, forcings, strict=True):
+                time = step.start + timedelta(seconds=middle)
+                spectra = stepper.surroundings.move_to(time, forcing, calibration)
+                stepper.step(step.seconds / steps, calibration, spectra)
+            stepper.save(state)
+            return state
+
+        return side_by_side(work, state, _driven(step, middles))
+
+    def diagnose(state: State, step: Step) -> Mapping[str, np.ndarray]:
+        def work(state: State, drivers: list[float], runs: int) -> State:
+            stepper, (calibration, (forcing,)) = stepper_of(step.tile, runs), _named(drivers)
+            stepper.load(state)
+            found = stepper.derive(step.start, forcing, calibration)
+            closed = stepper.on_tile(stepper.surroundings.closed_field)
+            full = calibration.plasmasphere * math.sqrt(forcing.f107_mean / 100)
+            above = full * (0.3 + 0.7 * closed)
+            tec = layer.total_content(found["electron_density"], mesh.levels, above)
+            return found | {"tec": tec} | layer.peak(found["electron_density"], mesh.levels)
+
+        return side_by_side(work, state, _driven(step))
 
     return Model(
         mesh.grid,
@@ -110,6 +125,7 @@ def ionosphere(
         advance,
         initial,
         tiled=not mesh.is_column,
+        batched=mesh.is_column,
         diagnose=diagnose,
         drivers=list(_drivers(weather, parameters)),
         check=weather.check,
@@ -130,10 +146,13 @@ def _drivers(weather: SpaceWeather, parameters: dict[str, float]) -> Iterator[Dr
         yield Driver(name, parameters[name], units, long_name=meaning, lower=0, upper=most)
 
 
-def _driven(step: Step, seconds: float = 0.0) -> tuple[Forcing, Calibration]:
-    forcing = Forcing(**{name: step.driver(name, seconds) for name in _MEASURED})
-    return forcing, _CALIBRATED._replace(**{name: step.driver(name) for name in _PARAMETERS})
+def _driven(step: Step, seconds: Sequence[float] = (0.0,)) -> np.ndarray:
+    """([runs], numbers): the parameters, and then the measured drivers at each of `seconds`."""
+    measured = (step.driver(name, at) for at in seconds for name in _MEASURED)
+    return np.array([*map(step.driver, _PARAMETERS), *measured]).T
 
 
-def _on_tile(values: np.ndarray, tile: Tile) -> np.ndarray:
-    return values[: math.prod(tile.shape)].reshape(tile.shape)
+def _named(drivers: list[float]) -> tuple[Calibration, list[Forcing]]:
+    calibration = _CALIBRATED._replace(**dict(zip(_PARAMETERS, drivers, strict=False)))
+    starts = range(len(_PARAMETERS), len(drivers), len(_MEASURED))
+    return calibration, [Forcing(*drivers[at : at + len(_MEASURED)]) for at in starts]

@@ -25,16 +25,20 @@ def _aligned(*shape: int) -> np.ndarray:
 
 
 class Stepper:
-    """A tile's memory, which serves each member in turn. `fields` is (STATE, levels, y, x)."""
+    """A tile's memory, which serves each member in turn. `fields` is (STATE, levels, y, x).
 
-    def __init__(self, mesh: Mesh, tile: Tile, boundary: Boundary) -> None:
-        self._mesh, self._levels, self._count = mesh, mesh.levels, math.prod(tile.shape)
+    A mesh of one column may have several `runs` with the same drivers, which lie along y.
+    """
+
+    def __init__(self, mesh: Mesh, tile: Tile, boundary: Boundary, runs: int = 1) -> None:
+        self._shape = runs * tile.shape[0], tile.shape[1]
+        self._mesh, self._levels, self._count = mesh, mesh.levels, math.prod(self._shape)
         # An odd number of cache lines keeps the levels of a column from sharing their places there.
         size = _LINE * ((self._count + lanes.WIDTH) // _LINE + 1 | 1)
         self._state = _aligned(r.STATE, mesh.levels.top, size)
-        self.fields = self._on_tile(self._state, tile)
+        self.fields = self.on_tile(self._state)
         self._found = _aligned(len(columns.DIAGNOSED), mesh.levels.top, size)
-        self._diagnosed = self._on_tile(self._found, tile)
+        self._diagnosed = self.on_tile(self._found)
         self.surroundings = Surroundings(mesh, tile.box, size, boundary)
         self._block = columns.new_block(mesh.levels)
         if not mesh.is_column:
@@ -43,8 +47,9 @@ class Stepper:
             self._planes = np.zeros((horizontal.PLANES, *plane))
             self._halo, self._metric = Halo(mesh, tile), horizontal.metric_of(mesh, tile.box)
 
-    def _on_tile(self, array: np.ndarray, tile: Tile) -> np.ndarray:
-        return array[..., : self._count].reshape(*array.shape[:2], *tile.shape)
+    def on_tile(self, array: np.ndarray) -> np.ndarray:
+        """A (..., y, x) view of an array whose last axis is the kernels' columns."""
+        return array[..., : self._count].reshape(*array.shape[:-1], *self._shape)
 
     def load(self, state: Mapping[str, np.ndarray]) -> None:
         for name, row in r.STORED.items():

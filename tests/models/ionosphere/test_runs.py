@@ -11,7 +11,8 @@ import pytest
 from lone_run import LoneRun
 from pdaf_drivers.studies.ionosphere.globe import at_height
 from pdaf_models.ionosphere import ionosphere
-from pdaf_py import InputError
+from pdaf_py import InputError, Step
+from pdaf_py.parallel.streams import Stream
 
 HOUR = 3600
 COLUMN = {"cells": [1, 1, 30], "site": [288.5, 42.6]}
@@ -47,6 +48,26 @@ def test_a_run_has_the_same_bits_in_one_call_or_in_many_between_other_members():
         pieces.advance(120)
     found = pieces.diagnosed()
     assert all(np.array_equal(found[name], values) for name, values in whole.diagnosed().items())
+
+
+def test_each_run_of_a_batch_of_columns_has_the_bits_that_it_has_alone():
+    lone = started(**COLUMN)
+    model, shifts = lone.model, [0, 30, 0, 0, -20, -20, *[0] * 9]
+
+    def run(runs, batched):
+        streams = [Stream((1, i)) for i in runs]
+        offsets = [lambda name, time, i=i: shifts[i] * (name == "f107") for i in runs]
+        now, on = (
+            Step(lone.time, seconds, lone.tile, streams, batched, model.drivers, offsets)
+            for seconds in (0, 360)
+        )
+        state = model.advance(model.initial(now), on)
+        return {name: each.copy() for name, each in (state | model.diagnose(state, now)).items()}
+
+    batch = run(range(len(shifts)), model.batched)
+    assert len(np.unique(batch["tec"])) == len(shifts)
+    for i in range(len(shifts)):
+        assert all(np.array_equal(batch[name][i], each) for name, each in run([i], False).items())
 
 
 @pytest.mark.parametrize("field", ["temperature", "density"])

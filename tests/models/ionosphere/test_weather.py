@@ -210,3 +210,34 @@ def test_the_storm_of_october_2003_from_either_file(data):
 def test_real_files_that_are_no_drivers_are_refused(data, path, message):
     with pytest.raises(InputError, match=message):
         SpaceWeather([data / path], {})
+
+
+@pytest.mark.parametrize("onset", [hours(6), "2010-06-10T06:00:00Z", "2010-06-10 08:00+02:00"])
+def test_a_synthetic_storm_is_great_for_a_day_and_quiet_before_and_after(indices, onset):
+    weather, quiet = SpaceWeather([indices], {}, onset), SpaceWeather([], {})
+    for name in ("by", "bz", "speed", "power"):
+        assert at(weather, name, -50, 6, 43, 500) == approx(at(quiet, name, 0, 0, 0, 0), rel=0.01)
+    day = np.arange(7, 30, 1 / 60)
+    assert at(weather, "speed", 6.3) > 1400 and at(weather, "bz", *day).mean() < -12
+    assert 200 < at(weather, "power", *day).mean() < 330
+    assert at(weather, "f107", 12) == 80
+    (notice,) = weather.check(DAY, DAY, hours(24))
+    assert "synthetic" in notice and "2010-06-10T06:00:00Z" in notice
+    assert "misses the storm" in weather.check(DAY, DAY, hours(5))[1]
+
+
+def test_the_synthetic_storm_fluctuates_as_that_of_october_2003_did(data):
+    real = SpaceWeather([data / "solar_wind/imf20031029.dat"], {})
+    made = SpaceWeather([], {}, "2003-10-29T06:00")
+    times = np.datetime64("2003-10-29T07:00") + np.arange(20 * 60)
+    for name in ("by", "bz", "speed"):
+        one, other = real.series(name, times), made.series(name, times)
+        for lag in (5, 15, 60, 180):
+            assert 0.6 < np.std(other[lag:] - other[:-lag]) / np.std(one[lag:] - one[:-lag]) < 1.6
+
+
+def test_a_synthetic_storm_is_refused_beside_what_it_would_override(wind):
+    with pytest.raises(InputError, match=r"storm_onset .* override model.kp and .*imf.dat"):
+        SpaceWeather([wind(0, 24)], {"kp": 3}, DAY)
+    with pytest.raises(InputError, match=r"storm_onset is 'noon'. Give an ISO time"):
+        SpaceWeather([], {}, "noon")

@@ -1,12 +1,12 @@
 """Each driver as a function of time: from a constant, else the files, else the other drivers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 
 import numpy as np
 
-from pdaf_models.ionosphere.weather import coupling, coverage
+from pdaf_models.ionosphere.weather import coupling, coverage, storm
 from pdaf_models.ionosphere.weather.daily import mean_track
 from pdaf_models.ionosphere.weather.files import read_tracks
 from pdaf_models.ionosphere.weather.record import Curve, Record
@@ -26,17 +26,26 @@ class SpaceWeather:
 
     f107 and f107_mean are in sfu as observed at the Earth, by and bz in nT (GSM), speed in km/s,
     and power in GW for one hemisphere. A message about a constant starts with its name, and one
-    about a file with "driver_files".
+    about a file with "driver_files". With a `storm_onset` the solar wind is made up.
     """
 
-    def __init__(self, files: Sequence[Path], constants: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        files: Sequence[Path],
+        constants: Mapping[str, float],
+        storm_onset: str | date | None = None,
+    ) -> None:
         self._constants = _checked(constants)
+        self._onset = None if storm_onset is None else storm.onset_of(storm_onset)
         try:
             tracks = read_tracks(files)
             self._records = _records(tracks, self._constants)
         except InputError as error:
             raise InputError(f"driver_files: {error}") from None
         self._paths = list(dict.fromkeys(track.path for track in tracks))
+        if self._onset is not None:
+            _refuse_beside_storm(tracks, self._constants)
+            self._records.pop("kp", None)
         self._has_kp = "kp" in self._constants or "kp" in self._records
 
         curves = {"kp": self._curve("kp", Curve.level(USUAL_KP))}
@@ -46,6 +55,8 @@ class SpaceWeather:
             curves[name] = self._curve(name, Curve.level(flux))
         for name, values in coupling.wind_of_kp(curves["kp"].values).items():
             curves[name] = self._curve(name, Curve(curves["kp"].times, values))
+        if self._onset is not None:
+            curves |= storm.storm_wind(self._onset, {name: curves[name].values for name in _WIND})
         curves["power"] = self._curve("power", _power(*(curves[name] for name in _WIND)))
         self._curves = curves
 
@@ -66,7 +77,12 @@ class SpaceWeather:
             for name, record in self._records.items()
             for finding in coverage.findings(record, period, self._stand_in(name))
         ]
-        return [*coverage.notices(found), *self._absent(), *self._unused(period)]
+        return [
+            *self._storm(period),
+            *coverage.notices(found),
+            *self._absent(),
+            *self._unused(period),
+        ]
 
     def _curve(self, name: str, fallback: Curve) -> Curve:
         if name in self._constants:
@@ -93,6 +109,17 @@ class SpaceWeather:
             return "the solar wind, or Kp where that is missing" if self._has("bz") else kp
         return kp if name in _WIND else None
 
+    def _storm(self, period: coverage.Period) -> Iterator[str]:
+        if self._onset is None:
+            return
+        onset = np.datetime64(round(self._onset), "s")
+        yield (
+            f"The storm is synthetic: its solar wind is made up, for {storm.HOURS} hours from "
+            f"{onset}Z. For a real one, replace model.storm_onset by model.driver_files."
+        )
+        if not period.first - storm.HOURS * HOUR < self._onset < period.end:
+            yield "The run misses the storm, and so is quiet. Move model.storm_onset."
+
     def _absent(self) -> Iterator[str]:
         """Someone who gives files expects the real day, and should hear what is made up."""
         if not self._paths:
@@ -100,7 +127,7 @@ class SpaceWeather:
         cure = "Add CelesTrak's SW-All.txt to model.driver_files, or set model."
         if not self._has("f107") and not self._has("f107_mean"):
             yield f"No driver file has F10.7, so it is {USUAL_F107:g}. {cure}f107."
-        if not self._has_kp:
+        if not self._has_kp and self._onset is None:
             yield f"No driver file has Kp, so it is {USUAL_KP:g}. {cure}kp."
         lacking = [name for name in _WIND if not self._has(name)]
         if lacking and any(name in self._records for name in _WIND):
@@ -130,6 +157,17 @@ def _checked(constants: Mapping[str, float]) -> dict[str, float]:
             "since it acts through the bz that it stands for. Set only one of the two."
         )
     return {name: float(value) for name, value in constants.items()}
+
+
+def _refuse_beside_storm(tracks: list[Track], constants: Mapping[str, float]) -> None:
+    made = (*_WIND, "power")
+    rivals = [f"model.{name}" for name in ("kp", *made) if name in constants]
+    rivals += dict.fromkeys(str(track.path) for track in tracks if track.name in made)
+    if rivals:
+        raise InputError(
+            "storm_onset makes up the solar wind and the power, and so would override "
+            f"{coverage.listed(rivals)}. Leave out one or the other."
+        )
 
 
 def _records(tracks: list[Track], constants: Mapping[str, float]) -> dict[str, Record]:
