@@ -72,3 +72,9 @@ def test_a_bad_input_writes_nothing(tmp_path):
     with pytest.raises(InputError, match="no such file"):
         describe(tmp_path / "absent", tmp_path / "out.csv", False)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_summary_gives_the_directions_of_the_rows_that_have_one(file, capsys):
+    file.write_text("value,azimuth,elevation\n1,10,20\n2,,\n3,200,85\n")
+    describe(file, None, False)
+    assert "direction azimuth 10 to 200, elevation 20 to 85, in 2 rows\n" in capsys.readouterr().out

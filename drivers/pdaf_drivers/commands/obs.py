@@ -12,7 +12,7 @@ from pdaf_py.errors import InputError
 from pdaf_py.observations.readers import identify, read_observations
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.observations.times import format_times
-from pdaf_py.observations.writer import write_table
+from pdaf_py.observations.writer import has_direction, write_table
 
 _MAX_QUANTITIES = 30
 
@@ -72,6 +72,9 @@ def _facts(table: ObservationTable) -> Iterator[tuple[str, str]]:
     ]
     if area:
         yield "area", ", ".join(area)
+    if sighted := has_direction(table).sum():
+        angles = f"azimuth {_range(table.azimuth)}, elevation {_range(table.elevation)}"
+        yield "direction", f"{angles}, in {_count(sighted, 'row')}"
 
 
 def _quantities(table: ObservationTable) -> Iterator[tuple[str, ...]]:

@@ -8,7 +8,15 @@ from typing import Protocol
 
 import numpy as np
 
-from pdaf_py.observations.readers import gitm_density, ionex, madrigal, plain, sutton_density
+from pdaf_py.observations.readers import (
+    giro,
+    gitm_density,
+    ionex,
+    madrigal,
+    madrigal_text,
+    plain,
+    sutton_density,
+)
 from pdaf_py.observations.readers.source import Source
 from pdaf_py.observations.table import ObservationTable
 
@@ -26,7 +34,15 @@ class Reader(Protocol):
 
 
 # The first to recognise a file reads it. The plain table takes any text, so it comes last.
-READERS: tuple[Reader, ...] = (madrigal, ionex, sutton_density, gitm_density, plain)
+READERS: tuple[Reader, ...] = (
+    madrigal,
+    ionex,
+    sutton_density,
+    gitm_density,
+    giro,
+    madrigal_text,
+    plain,
+)
 
 
 def read_observations(path: Path) -> ObservationTable:

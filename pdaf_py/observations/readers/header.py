@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from pdaf_py.observations.readers.source import Source
-from pdaf_py.observations.table import COLUMNS
+from pdaf_py.observations.table import COLUMNS, DIRECTION
 
 BLANKS = " "  # as a separator: any run of blanks and tabs
 
@@ -22,6 +22,8 @@ _NAMES = {
     "quantity": ("quantity", "variable field parameter"),
     "value": ("value", "values val observation observed obsvalue", "obs"),
     "error_std": ("errorstd", "error err obserror stderr stderror std stddev sd sigma uncertainty"),
+    "azimuth": ("azimuth azimuthangle azimuthdeg", "azm azim azi azdeg", "az"),
+    "elevation": ("elevationangle elevationdeg", "elevation", "elm elev elv eldeg", "el"),
 }
 _MEANINGS = {
     name: (column, precedence)
@@ -40,6 +42,9 @@ _TELLING = {
     "error_std": ("errorstd", "error", "uncertainty"),
 }
 _PARTS_OF_A_TIME = {"year", "month", "day", "doy", "hour", "hr", "minute", "clock", "timeofday"}
+
+_LENGTH = re.compile(r"k?m|(kilo)?met(er|re)s?|ft|feet|m\W*[am]\W*s\W*l\W*", re.I)
+_SURELY_AN_ANGLE = re.compile(r"azimuth|angle|deg|rad|°", re.I)
 
 _UNITS = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*")
 _WORD_AND_UNITS = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^()\[\]]*[)\]])?')
@@ -81,7 +86,7 @@ def find_header(source: Source, lines: list[str]) -> Header:
     if not candidates:
         number, line = next(((n, line) for n, line in enumerate(lines, 1) if line.strip()), (1, ""))
         raise source.error(
-            f"found {line[:60]!r}, which starts neither an IONEX file nor a table with a header. "
+            f"found {line[:60]!r}, which starts neither a known format nor a table with a header. "
             f"Start a table with a row that names its columns, from: {', '.join(COLUMNS)}.",
             number,
         )
@@ -123,10 +128,22 @@ def _key(cell: str) -> str:
     return "".join(_words(cell))
 
 
+def _meanings(cells: list[str]) -> list[tuple[str, int]]:
+    """Each cell's column and precedence. An `elevation` may be the ground's, and so no angle."""
+    meanings = [_MEANINGS.get(_key(cell), ("", 0)) for cell in cells]
+    paired = {column for column, _ in meanings}.issuperset(DIRECTION)
+    for i, cell in enumerate(cells):
+        angle = paired or _SURELY_AN_ANGLE.search(cell)
+        length = _LENGTH.fullmatch(_name_and_units(cell)[1])
+        if meanings[i][0] in DIRECTION and (length or not angle):
+            meanings[i] = "", 0
+    return meanings
+
+
 def _places(cells: list[str]) -> dict[str, int]:
     places = {}
-    meanings = [_MEANINGS.get(_key(cell), ("", 0)) for cell in cells]
-    for column in COLUMNS:
+    meanings = _meanings(cells)
+    for column in COLUMNS + DIRECTION:
         claims = sorted((rank, i) for i, (meant, rank) in enumerate(meanings) if meant == column)
         if len(claims) > 1 and claims[0][0] == claims[1][0]:
             first, second = (cells[i] for _, i in claims[:2])
@@ -142,6 +159,8 @@ def _places(cells: list[str]) -> dict[str, int]:
 def _check_absent_columns(header: Header) -> None:
     """An ignored column must not be one that the user meant us to read."""
     absent = [column for column in COLUMNS if column not in header.places]
+    named = {_MEANINGS[key][0] for key in map(_key, header.cells) if key in _MEANINGS}
+    lacking = [column for column in DIRECTION if column not in named]
     has_clock = "time" in header.places and _key(header.cells[header.places["time"]]) != "date"
     for cell in header.cells:
         key, words = _key(cell), _words(cell)
@@ -156,12 +175,18 @@ def _check_absent_columns(header: Header) -> None:
             raise ValueError(
                 f"the column {cell!r} looks like a variance. Give its square root, as 'error_std'."
             )
-        for column in absent:
-            if any(name in words or _one_slip_apart(key, name) for name in _TELLING[column]):
-                raise ValueError(
-                    f"the column {cell[:60]!r} is unknown. Did you mean {column!r}? "
-                    "If not, remove it or give it a name less like that one."
-                )
+        like = [
+            column
+            for column in absent
+            if any(name in words or _one_slip_apart(key, name) for name in _TELLING[column])
+        ]
+        if len(lacking) == 1 and _one_slip_apart(key, lacking[0]):
+            like += lacking
+        if like:
+            raise ValueError(
+                f"the column {cell[:60]!r} is unknown. Did you mean {like[0]!r}? "
+                "If not, remove it or give it a name less like that one."
+            )
     if "value" in absent:
         raise ValueError(
             f"no column is named 'value'; found {', '.join(header.cells)[:200]!r}. "
@@ -183,6 +208,9 @@ def _check_units(header: Header) -> None:
             raise ValueError(
                 f"{column} is in {header.units(column)!r}. Give it in degrees east and north."
             )
+    for column in DIRECTION:
+        if header.units(column).lower().startswith(("rad", "mrad", "grad", "gon")):
+            raise ValueError(f"{column} is in {header.units(column)!r}. Give it in degrees.")
     value, error = header.units("value"), header.units("error_std")
     if error.casefold() != value.casefold() and ((value and error) or error == "%"):
         raise ValueError(f"error_std is in {error!r} and value is not. Give both in one unit.")

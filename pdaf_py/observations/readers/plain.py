@@ -6,6 +6,8 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import chain, islice
 
+import numpy as np
+
 from pdaf_py.observations.readers.cells import CellReader
 from pdaf_py.observations.readers.header import BLANKS, Header, find_header
 from pdaf_py.observations.readers.source import FETCH_AGAIN, UNIX_COMPRESS, Source
@@ -16,6 +18,10 @@ NAME = "CSV table"
 # Few enough that the cells stay in the cache, and are gone before the garbage collector looks.
 _ROWS_AT_ONCE = 256
 _LEAST_TO_COMPARE, _MOST_TO_COMPARE = 20, 1000
+_ANGLES = {  # the largest size of each, and what it is
+    "azimuth": (360, "degrees east of north"),
+    "elevation": (90, "degrees above the horizontal. A height belongs in the column 'vertical'"),
+}
 
 _Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 
@@ -46,7 +52,20 @@ def read(source: Source) -> ObservationTable:
             f"break. {FETCH_AGAIN} If the line is whole, add the break.",
             len(lines),
         )
-    return ObservationTable.join(parts)
+    table = ObservationTable.join(parts)
+    _check_direction(source, table)
+    return table
+
+
+def _check_direction(source: Source, table: ObservationTable) -> None:
+    for column, (most, meaning) in _ANGLES.items():
+        angles = getattr(table, column)
+        if len(wrong := np.flatnonzero(np.abs(angles) > most)):
+            raise source.error(
+                f"the {column} is {angles[wrong[0]]:.10g}. Leave it empty if it is missing, or "
+                f"give it from -{most} to {most}, in {meaning}.",
+                int(table.row[wrong[0]]),
+            )
 
 
 def _rows(source: Source, lines: list[str], header: Header) -> Iterator[_Row]:
