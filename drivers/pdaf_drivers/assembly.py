@@ -1,20 +1,28 @@
 """From checked settings to the objects of a run. All that can be wrong with them shows here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pdaf_drivers.continuation import Past
 from pdaf_drivers.filtering import Filtering, make_filtering
-from pdaf_drivers.modelling import check_period, make_model, make_truth
+from pdaf_drivers.modelling import check_period, make_model, make_spun, make_truth
 from pdaf_drivers.observing import make_sets
-from pdaf_drivers.perturbing import Perturbing, make_perturbing
+from pdaf_drivers.perturbing import Perturbing, make_perturbing, slowed, with_series
 from pdaf_drivers.schema import Settings
+from pdaf_drivers.scoping import make_areas
 from pdaf_drivers.settings import Loaded, naming
-from pdaf_drivers.timeline import leading_times, make_schedule, make_spin_up
+from pdaf_drivers.timeline import (
+    count_forecasts,
+    leading_times,
+    make_leads,
+    make_schedule,
+    make_spin_up,
+)
 from pdaf_py.cycling.checkpoint.inputs import Inputs
 from pdaf_py.cycling.loop import Experiment
+from pdaf_py.cycling.outlook import Leads
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.cycling.spin_up import SpinUp
 from pdaf_py.model import Model
@@ -37,7 +45,10 @@ class Plan:
     perturbing: Perturbing
     runs: int  # in a cycle, with the truth and the free run
     groups: int
+    leads: Leads | None
     spin_up: SpinUp | None
+    spun: Model  # the model of the spin-up
+    true_spin_up: SpinUp | None  # if the truth has one of its own
     inputs: Inputs
     as_run: dict[str, Any]  # the settings with every default filled in
     notices: list[str]
@@ -56,16 +67,14 @@ def assemble(
             sets = make_sets(settings, domain)
             twin = bool(sets) and not sets[0].files
             truth = make_truth(settings, model, twin)
-            perturbing = make_perturbing(settings, model, truth, filtering)
-            output = _selection(settings, domain, filtering, twin)
+            spun = make_spun(settings, model, twin)
+            model, spun = (slowed(settings, own) for own in (model, spun))
+            leads, areas = make_leads(settings, filtering), make_areas(settings, model, twin)
+            output = _selection(settings, domain, filtering, twin, leads)
         tables = {"model": model_table, "filter": filtering.table}
         as_run = settings.model_dump(exclude_none=True) | tables
         if past is not None:
             past.check_settings(settings, as_run, domain, loaded.contents)
-        runs = filtering.runs + (not filtering.lone) + twin
-        side_by_side = max(1, filtering.learning.probes(1))
-        size = 8 * domain.state_values
-        groups = choose_groups(member_groups, comm.size, runs, model.tiled, side_by_side, size)
 
     batch = cycles = schedule = None
     notices = list(loaded.notices)
@@ -96,14 +105,25 @@ def assemble(
 
     with comm.together():
         with naming(loaded.origin):
+            truth = with_series(settings, truth, schedule.start)
+            perturbing = make_perturbing(settings, model, truth, filtering, schedule.start)
             held = {key: loaded.contents.get(f"model.{key}", v) for key, v in model_table.items()}
             spin_up = make_spin_up(settings, held, schedule, filtering)
+            true_spin_up = None
+            if spin_up is not None and settings.spin_up and settings.spin_up.truth:
+                true_spin_up = replace(spin_up, model=f"{spin_up.model} for {_truth_told(loaded)}")
             first = schedule.start if spin_up is None else spin_up.stops(schedule.start)[0]
             if comm.rank == 0:
                 notices += _check_periods(model, truth, list(held), first, schedule, filtering)
+        runs = filtering.runs + (not filtering.lone) + twin + count_forecasts(leads, schedule)
+        side_by_side = max(1, filtering.learning.probes(1))
+        size = 8 * domain.state_values
+        groups = choose_groups(member_groups, comm.size, runs, model.tiled, side_by_side, size)
         series = [(driver, first) for driver in model.drivers]
         if truth is not None and truth is not model:
-            series += [(driver, schedule.start) for driver in truth.drivers]
+            series += [
+                (driver, first if true_spin_up else schedule.start) for driver in truth.drivers
+            ]
         inputs = Inputs(loaded.contents, series)
         if past is not None and comm.rank == 0:
             notices += past.check_inputs(inputs)
@@ -123,21 +143,37 @@ def assemble(
         stream=stream,
         burn_in=burn_in,
         output=output,
+        areas=areas,
     )
     return Plan(
-        experiment, model, truth, filtering, perturbing, runs, groups, spin_up, inputs, as_run,
-        notices,
+        experiment, model, truth, filtering, perturbing, runs, groups, leads, spin_up, spun,
+        true_spin_up, inputs, as_run, notices + perturbing.notices,
     )  # fmt: skip
 
 
-def _selection(settings: Settings, domain: Domain, filtering: Filtering, twin: bool) -> Selection:
+def _truth_told(loaded: Loaded) -> str:
+    """All that tells the truth from the model."""
+    table = loaded.settings.truth or {}
+    return repr([(key, loaded.contents.get(f"truth.{key}", table[key])) for key in sorted(table)])
+
+
+def _selection(
+    settings: Settings, domain: Domain, filtering: Filtering, twin: bool, leads: Leads | None
+) -> Selection:
     without, duplicates = set() if twin else {"truth"}, set()
     if filtering.lone:
         without, duplicates = without | {"spread", "forecast_spread"}, {"forecast", "free"}
     elif not settings.observations:
         duplicates = {"forecast", "forecast_spread"}
     names, every = settings.output.fields, settings.output.every
-    return Selection.of(names, list(domain.packing.fields), without, every, duplicates)
+    return Selection.of(
+        names,
+        list(domain.packing.fields),
+        without,
+        every,
+        duplicates,
+        leads.seconds if leads else (),
+    )
 
 
 def _check_periods(

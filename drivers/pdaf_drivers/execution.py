@@ -1,5 +1,6 @@
 """From a plan to its results: the first states, the filter at work, and the cycles."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +16,14 @@ from pdaf_py.cycling.ensemble import Cast, ModelEnsemble
 from pdaf_py.cycling.forecast import Forecaster
 from pdaf_py.cycling.loop import run_cycles
 from pdaf_py.cycling.replacement import Replacements
-from pdaf_py.cycling.spin_up import Climate, spin_up
+from pdaf_py.cycling.spin_up import Climate, SpinUp, spin_up
 from pdaf_py.cycling.tuning import Tuning
 from pdaf_py.filters.base import StateFilter
 from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
 from pdaf_py.filters.learning.bias import Bias
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.drift import Markov
+from pdaf_py.model import Model
 from pdaf_py.parallel.layout import Layout
 
 
@@ -40,9 +42,13 @@ def execute(plan: Plan, folder: Path, keeper: Keeper, display: Display) -> dict[
     else:
         keeper.restore(ensemble=ensemble)
         draws, state = domain.states(0), np.where(forecaster.land, np.nan, 0.0)
-    dynamics = ModelDynamics(plan.model, forecaster, domain, experiment.schedule, keeper.pause)
+    schedule, uncertain = experiment.schedule, plan.perturbing.members
+    dynamics = ModelDynamics(plan.model, forecaster, domain, schedule, keeper.pause, uncertain)
     learning, stream = plan.filtering.learning, experiment.stream.child("learning")
-    context = Context(domain, dynamics, learning, state, draws, fresh, stream, display.progress)
+    scope, members = plan.filtering.scope, plan.filtering.own_runs
+    context = Context(
+        domain, dynamics, learning, scope, members, state, draws, fresh, stream, display.progress
+    )
     assimilation = _assimilation(plan, ensemble, dynamics, context)
     if not fresh:
         keeper.restore(assimilation=assimilation)
@@ -60,8 +66,16 @@ def _cast(plan: Plan, forecaster: Forecaster, layout: Layout, display: Display) 
         truth = Forecaster(plan.truth, experiment.domain, layout) if own else forecaster
     share, stream = filtering.replace_share, experiment.stream.child("replacement")
     replacements = Replacements(share, stream, lambda text: display.notes("warning", [text]))
-    uncertain = plan.perturbing.members, plan.perturbing.truth
-    return Cast(filtering.draws, filtering.single, filtering.lone, truth, replacements, *uncertain)
+    uncertain = [] if filtering.single else plan.perturbing.members, plan.perturbing.truth
+    return Cast(
+        filtering.draws,
+        filtering.single,
+        filtering.lone,
+        truth,
+        replacements,
+        *uncertain,
+        plan.leads,
+    )
 
 
 def _assimilation(
@@ -74,7 +88,7 @@ def _assimilation(
         analyser = (
             method.start(context)
             if isinstance(method, StateFilter)
-            else EnsembleAnalyser(method, domain)
+            else EnsembleAnalyser(method, domain, context.scope)
         )
         bias = Bias(context) if learning.bias else None
     if context.fresh:
@@ -99,17 +113,26 @@ def _climate(plan: Plan, keeper: Keeper, display: Display) -> Climate | None:
         return None
     experiment, domain = plan.experiment, plan.experiment.domain
     layout = Layout(domain.grid, domain.comm, 1, plan.model.tiled)
-    with domain.comm.ledger.phase("spin_up"):
-        climate = spin_up(
-            plan.spin_up,
-            Forecaster(plan.model, domain, layout),
-            domain,
-            experiment.schedule.start,
-            plan.filtering.draws,
-            experiment.stream.child("climatology"),
-            keeper,
-            display.progress,
-        )
+
+    def run(course: SpinUp, model: Model, name: str) -> Climate:
+        with domain.comm.ledger.phase("spin_up"):
+            climate = spin_up(
+                course,
+                Forecaster(model, domain, layout),
+                domain,
+                experiment.schedule.start,
+                plan.filtering.draws,
+                experiment.stream.child("climatology"),
+                keeper,
+                display.progress,
+                name,
+            )
+        display.say(climate.notice)
+        return climate
+
+    last = None
+    if plan.true_spin_up is not None and plan.truth is not None:
+        last = run(plan.true_spin_up, plan.truth, "true_spin_up").last
+    climate = run(plan.spin_up, plan.spun, "spin_up")
     layout.free()
-    display.say(climate.notice)
-    return climate
+    return climate if last is None else replace(climate, last=last)

@@ -1,21 +1,30 @@
 """From an experiment's [filter] and [ensemble] tables to a method, and the runs that it needs."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pdaf_drivers.schema import Settings, choice, construct, keywords, with_unit, without_none
+from pdaf_drivers.schema import (
+    Settings,
+    choice,
+    construct,
+    in_grid_units,
+    in_seconds,
+    keywords,
+    without_none,
+)
+from pdaf_drivers.scoping import make_scope
 from pdaf_py.cycling.replacement import most_replaced
 from pdaf_py.errors import InputError
 from pdaf_py.filters import METHODS
 from pdaf_py.filters.base import Filter, StateFilter
 from pdaf_py.filters.learning.settings import Learning
+from pdaf_py.filters.scope import Scope
 from pdaf_py.model import Model
 from pdaf_py.state.grid import Grid
 
-_METRES = {"m": 1.0, "km": 1000.0}
+_TIMES = ("span", "frozen_after")
 _LENGTHS = ("radius", "taper_scale", "length", "error_length")
 _LEAST_DRAWS = 8  # of first states, whose spread tells a filter with one state its fields' sizes
 
@@ -24,6 +33,8 @@ _LEAST_DRAWS = 8  # of first states, whose spread tells a filter with one state 
 class Filtering:
     method: Filter | StateFilter
     learning: Learning
+    scope: Scope
+    own_runs: int  # that a filter with one state makes in a cycle, besides that
     draws: int  # the first states: the members, or those that show a single state's spread
     replace_share: float  # of the members, that may fail in a cycle
     table: dict[str, Any]  # [filter], with every default filled in
@@ -40,8 +51,15 @@ class Filtering:
     @property
     def sampled(self) -> bool:
         """Whether it samples its errors, which it begins offline."""
-        own = isinstance(self.method, StateFilter) and self.method.sample_count()
+        own = isinstance(self.method, StateFilter) and self.method.rehearses()
         return bool(own or self.learning.bias)
+
+    @property
+    def takes_draws(self) -> bool:
+        """Whether it takes its errors from first states that differ."""
+        return bool(self.learning.bias) or (
+            isinstance(self.method, StateFilter) and self.method.takes_draws
+        )
 
     @property
     def members(self) -> int:
@@ -50,13 +68,13 @@ class Filtering:
     @property
     def runs(self) -> int:
         """In a cycle. Central differences may need more."""
-        samples = self.method.online_runs() if isinstance(self.method, StateFilter) else 0
-        return self.members + samples + self.learning.probes(1)
+        return self.members + self.own_runs + self.learning.probes(1)
 
 
 def method_keys(name: str) -> list[str]:
     """All that [filter] takes with this method."""
-    return keywords(METHODS[name]) + keywords(Learning) * METHODS[name].assimilates
+    kind = METHODS[name]
+    return [*keywords(kind), *kind.scope_keys, *keywords(Learning) * kind.assimilates]
 
 
 def make_filtering(settings: Settings, model: Model) -> Filtering:
@@ -67,12 +85,23 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
         keys.setdefault("cap_inflation", not keys.get("inflate_unobserved"))
     _refuse_foreign(keys, name, "filter.")
     learnt = {key: keys.pop(key) for key in keywords(Learning) if key in keys}
+    scoped = {key: keys.pop(key) for key in kind.scope_keys if key in keys}
     if issubclass(kind, StateFilter):
         learnt.setdefault("tune", list(kind.tuned_by_default))
     method, table = make_method(name, keys, model.grid, "filter.", method_keys(name))
     learning, values = construct(Learning, learnt, "filter.")
+    scope, own_runs = make_scope(scoped, settings, model), 0
+    if scope.region is not None and keys.get("rotate"):
+        raise InputError(
+            "filter.rotate would mix the members inside filter.region only, and so tear them at "
+            "its edge. Leave one of the two out."
+        )
+    draws = _draws(settings, name, method, learning)
     try:
         learning.check(method, model)
+        if isinstance(method, StateFilter):
+            members = 0 if settings.ensemble is None else settings.ensemble.members
+            own_runs = method.own_runs(model, scope, members)
     except InputError as error:
         raise InputError(f"filter.{error}") from None
     needs_tangent = isinstance(method, StateFilter) and method.needs_tangent()
@@ -81,14 +110,13 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
             "snapshots pauses the forecast, which the model's tangent cannot follow. Leave it "
             "out, or use a method and a gradient that need no tangent."
         )
-    table |= values if kind.assimilates else {}
+    table |= scoped | values if kind.assimilates else {}
     if kind.assimilates and not settings.observations:
         raise InputError(
             f"observations is missing. The method {name} needs a table [observations.NAME]. "
             'To run the model without any, set filter.method = "none".'
         )
-    draws = _draws(settings, name, method, learning)
-    return Filtering(method, learning, draws, _replace_share(settings), table)
+    return Filtering(method, learning, scope, own_runs, draws, _replace_share(settings), table)
 
 
 def make_method(
@@ -97,17 +125,7 @@ def make_method(
     """A method, with its lengths in the grid's units; and its table, with the defaults."""
     keys = dict(table)
     _refuse_foreign(keys, name, prefix)
-    unit = "km" if grid.spherical else grid.x.units.strip().lower()
-    unit = re.sub("met(er|re)s?$", "m", unit).replace("kilo", "k")
-    units, example = {"": 1.0}, "a plain number, in the units of the grid"
-    if unit in _METRES:
-        units |= {other: metres / _METRES[unit] for other, metres in _METRES.items()}
-        example = f'a number of {unit}, or a length such as "100km"'
-    for key in filter(keys.__contains__, _LENGTHS):
-        try:
-            keys[key] = with_unit(keys[key], units, example)
-        except ValueError as error:
-            raise InputError(f"{prefix}{key} is {keys[key]!r}. {error}.") from None
+    keys = in_seconds(in_grid_units(keys, _LENGTHS, grid, prefix), _TIMES, prefix)
     method, values = construct(METHODS[name], keys, prefix, known)
     assert isinstance(method, Filter | StateFilter)
     return method, without_none({"method": name} | values)
@@ -137,13 +155,17 @@ def _replace_share(settings: Settings) -> float:
 
 
 def _draws(settings: Settings, name: str, method: Filter | StateFilter, learning: Learning) -> int:
+    missing = f"ensemble.members is missing. The method {name} needs it: add it."
     if isinstance(method, StateFilter):
-        if settings.ensemble is not None:
+        if settings.ensemble is None and method.takes_members:
+            raise InputError(missing)
+        if settings.ensemble and (settings.ensemble.replace_share or not method.takes_members):
+            key = "ensemble.replace_share" if method.takes_members else "ensemble"
             raise InputError(
-                f"ensemble has no effect on the method {name}, which carries one state. "
-                "Leave it out."
+                f"{key} has no effect on the method {name}, which carries one state. Leave it out."
             )
-        return max(_LEAST_DRAWS, method.sample_count() + 1, learning.bias + 1)
+        least = _LEAST_DRAWS if method.takes_draws or learning.bias else 2
+        return max(least, method.sample_count() + 1, learning.bias + 1)
     if settings.ensemble is None and not method.assimilates:
         for key, given in settings.observations.items():
             if not given.files and given.rest_of is None:
@@ -153,7 +175,7 @@ def _draws(settings: Settings, name: str, method: Filter | StateFilter, learning
                 )
         return 1
     if settings.ensemble is None:
-        raise InputError(f"ensemble.members is missing. The method {name} needs it: add it.")
+        raise InputError(missing)
     if (members := settings.ensemble.members) <= learning.bias:
         raise InputError(
             f"filter.bias is {learning.bias}, but its directions start from the {members} "

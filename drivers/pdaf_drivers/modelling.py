@@ -70,12 +70,30 @@ def make_truth(settings: Settings, model: Model, twin: bool) -> Model | None:
         raise InputError("truth.name cannot be set: the truth is the model, with other settings.")
     if not (keys := split_truth(settings)[0]):
         return model
-    truth = make_model(settings.model | keys, "truth.")[0]
-    if _outline(truth) != _outline(model):
+    return _variant(settings, keys, model, "truth")
+
+
+def make_spun(settings: Settings, model: Model, twin: bool) -> Model:
+    """The model of the spin-up."""
+    if (given := settings.spin_up) is not None and given.truth and not twin:
+        raise InputError("spin_up.truth has no effect outside a twin experiment. Remove it.")
+    if given is None or not given.model:
+        return model
+    for key in given.model.keys() & {
+        "name",
+        *file_keys(installed_models()[settings.model["name"]].load()),
+    }:
+        raise InputError(f"spin_up.model.{key} cannot be set: the spin-up takes that from [model].")
+    return _variant(settings, given.model, model, "spin_up.model")
+
+
+def _variant(settings: Settings, keys: Mapping[str, Any], model: Model, table: str) -> Model:
+    variant = make_model({**settings.model, **keys}, f"{table}.")[0]
+    if _outline(variant) != _outline(model):
         raise InputError(
-            "truth changes the model's grid or its fields. Set only keys of its dynamics there."
+            f"{table} changes the model's grid or its fields. Set only keys of its dynamics there."
         )
-    return truth
+    return variant
 
 
 def check_period(

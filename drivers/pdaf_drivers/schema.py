@@ -4,13 +4,14 @@ import inspect
 import re
 import types
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from pdaf_py.errors import InputError, suggest
+from pdaf_py.state.grid import Grid
 
 FORMAT = 1
 """The version of experiment files. A file without the key `format` is of version 1."""
@@ -19,6 +20,7 @@ T = TypeVar("T")
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
+_METRES = {"m": 1.0, "km": 1000.0}
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400, "y": 365 * 86400}
 
 
@@ -37,6 +39,35 @@ def with_unit(value: Any, units: Mapping[str, float], example: str) -> Any:
 
 def _duration(value: Any) -> Any:
     return with_unit(value, _SECONDS, 'seconds, or a number with s, min, h, d or y, such as "2h"')
+
+
+def in_grid_units(
+    table: Mapping[str, Any], lengths: Iterable[str], grid: Grid, prefix: str
+) -> dict[str, Any]:
+    """The table, with texts such as "100km" under the keys of `lengths` as numbers."""
+    unit = "km" if grid.spherical else grid.x.units.strip().lower()
+    unit = re.sub("met(er|re)s?$", "m", unit).replace("kilo", "k")
+    units, example = {"": 1.0}, "a plain number, in the units of the grid"
+    if unit in _METRES:
+        units |= {other: metres / _METRES[unit] for other, metres in _METRES.items()}
+        example = f'a number of {unit}, or a length such as "100km"'
+    return _converted(table, lengths, lambda value: with_unit(value, units, example), prefix)
+
+
+def in_seconds(table: Mapping[str, Any], times: Iterable[str], prefix: str) -> dict[str, Any]:
+    return _converted(table, times, _duration, prefix)
+
+
+def _converted(
+    table: Mapping[str, Any], keys: Iterable[str], convert: Callable[[Any], Any], prefix: str
+) -> dict[str, Any]:
+    converted = dict(table)
+    for key in filter(table.__contains__, keys):
+        try:
+            converted[key] = convert(table[key])
+        except ValueError as error:
+            raise InputError(f"{prefix}{key} is {table[key]!r}. {error}.") from None
+    return converted
 
 
 def _instant(value: Any) -> Any:
@@ -66,12 +97,46 @@ class SpinUpSettings(_Table):
     length: _Duration
     climatology: _Duration | None = None
     every: _Duration | None = None
+    model: dict[str, Any] | None = None
+    truth: bool | None = None
 
 
 class DriverSettings(_Table):
-    std: float = Field(gt=0)
+    std: float | None = Field(None, gt=0)
     time: _Duration | None = None
     estimate: bool = False
+    split: _Duration | None = None
+    over: _Duration | None = None
+
+
+class SeriesSettings(_Table):
+    every: _Duration
+    offsets: list[float] = Field(min_length=2)
+
+
+_Span = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class PieceSettings(_Table):
+    lon: _Span | None = None
+    lat: _Span | None = None
+    vertical: _Span | float | None = None
+    local_time: _Span | None = None
+    around: list[list[float]] | None = Field(None, min_length=1)
+    within: float | None = Field(None, gt=0)
+    edge: float = Field(0.0, ge=0, le=1)
+
+
+class ScopeSettings(_Table):
+    region: Any = None
+    vertical_radius: float | None = Field(None, gt=0)
+    updates: dict[str, list[str]] = {}
+    log: list[str] = []
+
+
+class ForecastSettings(_Table):
+    leads: list[_Duration] = Field(min_length=1)
+    every: int = Field(1, ge=1)
 
 
 class OrbitSettings(_Table):
@@ -132,6 +197,8 @@ class Settings(_Table):
     ensemble: EnsembleSettings | None = None
     filter: dict[str, Any]
     observations: dict[str, SetSettings] = {}
+    forecast: ForecastSettings | None = None
+    areas: dict[str, Any] | None = None
     output: OutputSettings = OutputSettings()
     checkpoint: CheckpointSettings = CheckpointSettings()
 
@@ -202,7 +269,7 @@ def without_none(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _explain(schema: Any, error: Any, prefix: str) -> str:
-    path = [str(part) for part in error["loc"]]
+    path = [str(part) for part in error["loc"] if not str(part).startswith("list[")]
     key = prefix + ".".join(path)
     if error["type"] == "missing":
         return f"{key} is missing. Add it."

@@ -45,18 +45,16 @@ def load(experiment: str, changes: Sequence[str], data: Path | None) -> Loaded:
     text = read_text(path)
     with naming(origin):
         table = {"name": path.stem} | _parse(text)
+        notices = _stand_in(table, changes, data)
         changed = [_change(table, change) for change in changes]
-        notices = _drop_unused(table, changed)
+        notices += _drop_unused(table, changed)
         settings = validate(Settings, table)
         finder = Finder(Path() if experiment in bundled else path.parent, data, changed)
         of_model = find_model_files(settings, finder)
         contents = {key: content(files, key) for key, files in of_model.items() if files}
         inputs = [path, *(file for files in of_model.values() for file in files)]
+        _check_names(settings)
         for name, source in settings.observations.items():
-            if not re.fullmatch(r"\w[\w-]*", name):
-                raise InputError(
-                    f"observations.{name!r}: name a set with letters, digits, '_' and '-' only."
-                )
             if source.files:
                 key = ("observations", name, "files")
                 if finder.typed(*key) and not finder.typed("observations", name, "source"):
@@ -85,6 +83,32 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}.{hint}") from None
     require_format(table.get("format"), FORMAT)
     return table
+
+
+def _check_names(settings: Settings) -> None:
+    for table, what in (("observations", "a set"), ("areas", "an area")):
+        for name in getattr(settings, table) or ():
+            if not re.fullmatch(r"\w[\w-]*", name):
+                raise InputError(
+                    f"{table}.{name!r}: name {what} with letters, digits, '_' and '-' only."
+                )
+
+
+def _stand_in(table: dict[str, Any], changes: Sequence[str], data: Path | None) -> list[str]:
+    """Apply [without_data], unless there are data or --set gives one of its keys of the model."""
+    others = table.pop("without_data", {})
+    keys = others.get("model", {}) if isinstance(others, dict) else None
+    if not others:
+        return []
+    if not isinstance(keys, dict) or set(others) != {"model", "description"}:
+        raise InputError("without_data must hold a table `model` and a `description`, and no more.")
+    typed = {_change({}, change)[:2] for change in changes}
+    if data is not None or typed & {("model",), *(("model", key) for key in keys)}:
+        return []
+    table["description"] = others["description"]
+    if isinstance(table.get("model"), dict):
+        table["model"] |= keys
+    return [f"there is no --data. {others['description']}"]
 
 
 def _change(table: dict[str, Any], change: str) -> tuple[str, ...]:
@@ -131,9 +155,12 @@ def _drop_unused(table: dict[str, Any], changed: list[tuple[str, ...]]) -> list[
     if isinstance(names, list) and "tune" in settings:
         dropped += [f"{tuned!r} in filter.tune" for tuned in names if tuned not in settings["tune"]]
     single = issubclass(METHODS[name], StateFilter)
-    if single and "ensemble" in table and all(keys[0] != "ensemble" for keys in changed):
+    unwanted = single and not getattr(METHODS[name], "takes_members", False)
+    if unwanted and "ensemble" in table and all(keys[0] != "ensemble" for keys in changed):
         del table["ensemble"]
         dropped.append("ensemble")
+    if not METHODS[name].assimilates and all(keys[0] != "forecast" for keys in changed):
+        dropped += ["forecast"] * bool(table.pop("forecast", None))
     drivers = table.get("drivers")
     if isinstance(drivers, dict) and (single or not METHODS[name].assimilates):
         for driver, given in drivers.items():

@@ -8,7 +8,8 @@ import numpy as np
 
 from pdaf_drivers.filtering import Filtering
 from pdaf_drivers.schema import Settings
-from pdaf_py.cycling.schedule import TWIN_START, Schedule
+from pdaf_py.cycling.outlook import Leads
+from pdaf_py.cycling.schedule import TWIN_START, Schedule, span_of
 from pdaf_py.cycling.spin_up import SpinUp
 from pdaf_py.errors import InputError
 from pdaf_py.observations.sets import Batch, Fate
@@ -24,19 +25,21 @@ def make_spin_up(
     """`model` has all that tells this model from another."""
     if (given := settings.spin_up) is None:
         return None
-    length, climatology = _span(given.length), _span(given.climatology or 0)
-    if given.climatology is None and (filtering.sampled or filtering.single != filtering.lone):
+    length, climatology = span_of(given.length), span_of(given.climatology or 0)
+    if given.climatology is None and filtering.takes_draws:
         raise InputError(
             "spin_up.climatology is missing. This filter takes its errors from first states that "
             "differ, and without it all are the same. Add it, with spin_up.every."
         )
     if given.every is not None:
-        every = _span(given.every)
+        every = span_of(given.every)
     elif given.climatology is None:
-        unit = _span(settings.interval or 0) or schedule.usual_forecast() or length
+        unit = span_of(settings.interval or 0) or schedule.usual_forecast() or length
         every = unit * max(1, int(length // unit) // _LEGS)
     else:
         raise InputError("spin_up.every is missing. Add it, to sample the climatology.")
+    splits = {name: own.split for name, own in (settings.drivers or {}).items() if own.split}
+    model = model | {key: own for key, own in (("spun as", given.model), ("splits", splits)) if own}
     plan = SpinUp(length, climatology, every, json.dumps(model, sort_keys=True, default=str))
     if given.climatology is not None and filtering.draws > plan.samples:
         need = "ensemble.members is" if settings.ensemble else "the filter's first states are"
@@ -51,10 +54,6 @@ def make_spin_up(
     return plan
 
 
-def _span(seconds: float) -> np.timedelta64:
-    return np.timedelta64(round(seconds * 1e6), "us")
-
-
 def leading_times(batch: Batch) -> np.ndarray:
     """The times that set the cycles. Sets that only verify do so only if there is no other."""
     used = batch.fates == Fate.USED
@@ -66,7 +65,7 @@ def make_schedule(
 ) -> Schedule:
     """`start` is for settings that give none."""
     start = start if settings.start is None else np.datetime64(settings.start, "us")
-    interval = None if settings.interval is None else _span(settings.interval)
+    interval = None if settings.interval is None else span_of(settings.interval)
     if observed is not None:
         schedule = Schedule.following(observed, start, interval, settings.cycles)
     elif interval is None or settings.cycles is None:
@@ -91,4 +90,26 @@ def make_schedule(
             f"snapshots is {settings.snapshots:g} s, which would pause a forecast over "
             f'{_MOST_PAUSES:,} times. Raise it, or give its unit, as in "6h".'
         )
-    return replace(schedule, snapshots=_span(settings.snapshots))
+    return replace(schedule, snapshots=span_of(settings.snapshots))
+
+
+def make_leads(settings: Settings, filtering: Filtering) -> Leads | None:
+    if (given := settings.forecast) is None:
+        return None
+    if not filtering.method.assimilates:
+        raise InputError("forecast has no effect without analyses to start from. Leave it out.")
+    if sorted(set(given.leads)) != given.leads:
+        raise InputError('forecast.leads must rise, as in ["2h", "6h"]. Give each once.')
+    return Leads(given.leads, given.every)
+
+
+def count_forecasts(leads: Leads | None, schedule: Schedule) -> int:
+    """The most that run at one time."""
+    if leads is None:
+        return 0
+    starts = schedule.times[leads.every - 1 :: leads.every]
+    return int(
+        (np.searchsorted(starts, starts + span_of(leads.seconds[-1])) - np.arange(len(starts))).max(
+            initial=0
+        )
+    )

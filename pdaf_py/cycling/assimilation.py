@@ -7,6 +7,7 @@ import numpy as np
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.dynamics import ModelDynamics
 from pdaf_py.cycling.ensemble import Ensemble
+from pdaf_py.cycling.settling import settle_within
 from pdaf_py.cycling.tuning import Tuning
 from pdaf_py.cycling.window import Window
 from pdaf_py.filters.base import Analyser, Problem, Sight
@@ -14,6 +15,7 @@ from pdaf_py.filters.learning.bias import Bias
 from pdaf_py.filters.learning.drift import Markov
 from pdaf_py.filters.learning.parameters import Values, by_name
 from pdaf_py.kept import Declared, Kept
+from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.sets import Fate
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
@@ -23,10 +25,10 @@ _Moments = tuple[np.ndarray, np.ndarray]
 
 
 class Assimilation:
-    """A method, with what it learns. A cycle calls `prepare`, `analyse` and `release`. Collective.
+    """A method, with what it learns. A cycle calls `prepare`, `analyse`, `settle` and `release`.
 
-    `dynamics` is for a method that needs more of the model than forecasts. `history` has the
-    learnt numbers that each cycle used, by name.
+    All is collective. `dynamics` is for a method that needs more of the model than forecasts.
+    `history` has the learnt numbers that each cycle used, by name.
     """
 
     KEPT: ClassVar[Declared] = Kept.SAME.of("history") | Kept.PART.of(
@@ -47,6 +49,8 @@ class Assimilation:
         self._dynamics, self._tuning, self._bias, self._markov = dynamics, tuning, bias, markov
         self.history: dict[str, list[float]] = {}
         self._origin: np.ndarray | None = None
+        self._forecast: tuple[np.ndarray, np.ndarray] | None  # its mean, and the innovation
+        self._ends: np.ndarray | None  # what its last states give for rows of earlier times
         self._keep_origin()
 
     def prepare(self, window: Window, period: np.ndarray, stream: Stream) -> None:
@@ -59,6 +63,10 @@ class Assimilation:
             self._dynamics.now = period[-1]
         if ensemble.samples is not None and self._moved:
             growth = ensemble.samples - ensemble.members
+        if self._moved and self._analyser.partial and len(ensemble.members) == 1:
+            before = window.operator(ensemble.members)
+            if self._analyser.complete(ensemble.members, period):
+                window.members += window.operator(ensemble.members) - before
         self._linear = window.operator
         if not window.operator.linear:
             self._linear = window.operator.about(moments(ensemble.members)[0])
@@ -79,6 +87,8 @@ class Assimilation:
             if window.probes is not None:
                 ensemble.probes += shift
                 window.probes += seen
+        if self._moved and ensemble.outlook and (shifts := ensemble.outlook.drift()) is not None:
+            window.outlook += self._linear(shifts)
         self._sight = self._look(stream)
         self._analyser.prepare(self._sight, growth)
 
@@ -103,9 +113,12 @@ class Assimilation:
         ensemble, window, analyser = self._ensemble, self._window, self._analyser
         problem, warnings = self._sight.problem, []
         single = len(ensemble.members) == 1
-        if tracked := single or self._bias is not None or self._markov is not None:
-            forecast = moments(ensemble.members)[0]
+        self._forecast = self._ends = None
+        if single or self._bias is not None or self._markov is not None:
             left = problem.observed - moments(problem.predicted)[0]
+            self._forecast = moments(ensemble.members)[0], left
+        if window.own_times and analyser.partial:
+            self._ends = window.operator(ensemble.members)
         values: Values = {name: known.start for name, known in analyser.parameters.items()}
         if self._tuning is not None:
             if self._observed:
@@ -114,14 +127,16 @@ class Assimilation:
             self._record({name: values[name] for name in self._tuning.names})
         warnings += analyser.analyse(values)
         if estimated := ensemble.offsets.estimated:
-            offsets = ensemble.offsets.values
-            offsets[:, estimated] = analyser.everywhere(offsets[:, estimated], values)
+            offsets, uncertain = ensemble.offsets.values, ensemble.offsets.uncertain
+            names = [uncertain[i].driver.name for i in estimated]
+            offsets[:, estimated] = analyser.everywhere(offsets[:, estimated], names, values)
         if ensemble.samples is not None and analyser.perturbations is not None:
             ensemble.samples[...] = ensemble.members + analyser.perturbations
-        if tracked:
-            increment = np.nan_to_num(moments(ensemble.members)[0] - forecast)
-            self._learn_drift(increment, left)
+        if analyser.partial:
+            return warnings
+        increment = self._learn_drift()
         if window.own_times and single:
+            assert increment is not None
             window.members += self._linear(increment[None])
         elif window.own_times:
             accepted = window.batch.accepted
@@ -130,9 +145,23 @@ class Assimilation:
             window.members[:, accepted] = part
         return warnings
 
+    def settle(self, cycle: int) -> np.ndarray:
+        """Make the analysis valid for the model. Returns the clipped values of each field."""
+        packing, reach = self._domain.packing, self._analyser.reach()
+        clipped = settle_within(self._ensemble, packing, reach, cycle, self._period[-1])
+        if self._analyser.partial:
+            self._learn_drift()
+        if self._ends is not None:
+            self._window.members += self._window.operator(self._ensemble.members) - self._ends
+        return clipped
+
+    def drifts(self) -> list[tuple[np.ndarray, float]]:
+        """What the next forecast will gain, each with the share that lasts to the one after."""
+        return [(own.shift(), own.memory) for own in (self._bias, self._markov) if own is not None]
+
     def release(self) -> None:
         """End the cycle, and forget its predictions, which can be as large as the ensemble."""
-        del self._window, self._sight, self._linear
+        del self._window, self._sight, self._linear, self._forecast, self._ends
         self._analyser.release()
         self._keep_origin()
 
@@ -141,14 +170,20 @@ class Assimilation:
         if self._dynamics is not None and self._dynamics.model.tangent is not None:
             self._origin = moments(self._ensemble.members)[0]
 
-    def _learn_drift(self, increment: np.ndarray, left: np.ndarray) -> None:
+    def _learn_drift(self) -> np.ndarray | None:
+        """Returns the mean increment, if anything has a use for it."""
+        if self._forecast is None:
+            return None
+        forecast, left = self._forecast
+        increment = np.nan_to_num(moments(self._ensemble.members)[0] - forecast)
         if not (self._moved and self._observed):
-            return
+            return increment
         if self._markov is not None:
             seen = self._sight.see(self._markov.last[None])[0]
             self._markov.learn(increment, left, seen, self._sight.problem)
         if self._bias is not None:
             self._bias.learn(increment)
+        return increment
 
     def _places(self) -> np.ndarray:
         table = self._window.batch.table
@@ -174,7 +209,18 @@ class Assimilation:
             lambda states: operator(states)[:, used],
             lambda profiles: operator.in_every_column(profiles)[:, used],
             self._tangent,
+            self._period[-1],
+            window.operator,
+            used,
+            self._describe,
         )
+
+    def _describe(self) -> tuple[np.ndarray, np.ndarray]:
+        table, known = self._window.batch.table, meanings(self._domain)
+        names, index = np.unique(table.quantity[self._used], return_inverse=True)
+        at_level = np.array([known[name].at_level for name in names], dtype=bool)[index]
+        plain = np.array([known[name].name for name in names], dtype=str)[index]
+        return plain, np.where(at_level, table.vertical[self._used], np.nan)
 
     def _tangent(self) -> Any:
         assert self._dynamics is not None and self._origin is not None

@@ -10,6 +10,7 @@ import numpy as np
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.forecast import Forecaster, Run
 from pdaf_py.cycling.offsets import Offsets, Uncertainty
+from pdaf_py.cycling.outlook import Leads, Outlook
 from pdaf_py.cycling.replacement import Blend, Replacements
 from pdaf_py.cycling.spin_up import Climate
 from pdaf_py.errors import InputError
@@ -29,7 +30,8 @@ class Ensemble:
 
     `probes` are the trial runs of the tuning, and `samples` the perturbed runs of an online
     sampling. `probe_lost` says that a probe has blown up since it was last set. `offsets` and
-    `true_offsets` are on the drivers of the members and of the truth.
+    `true_offsets` are on the drivers of the members and of the truth. `repairs` says that `settle`
+    may change the stepped fields too.
     """
 
     def __init__(self, members: np.ndarray) -> None:
@@ -38,13 +40,17 @@ class Ensemble:
         self.samples: np.ndarray | None = None
         self.free: np.ndarray | None = None
         self.truth: np.ndarray | None = None
-        self.probe_lost = False
+        self.outlook: Outlook | None = None
+        self.probe_lost, self.repairs = False, False
         self.offsets = self.true_offsets = Offsets([], [])
 
     def states(self) -> dict[str, np.ndarray]:
         """Those that there are, of the kinds that are compared with observations."""
         kinds = ("members", "probes", "free", "truth")
-        return {kind: states for kind in kinds if (states := getattr(self, kind)) is not None}
+        found = {kind: states for kind in kinds if (states := getattr(self, kind)) is not None}
+        if self.outlook is not None and len(self.outlook.states):
+            found["outlook"] = self.outlook.states
+        return found
 
     def advance(
         self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int
@@ -54,6 +60,15 @@ class Ensemble:
 
     def settle(self, cycle: int, time: np.datetime64) -> None:
         """After an analysis, make the filter's runs valid states of their model."""
+
+    def look_ahead(
+        self,
+        cycle: int,
+        time: np.datetime64,
+        mean: np.ndarray,
+        drifts: Sequence[tuple[np.ndarray, float]],
+    ) -> None:
+        """End the forecasts that have reached their last lead, and start one from the analysis."""
 
     def forward_runs(self) -> int:
         return 0
@@ -72,6 +87,7 @@ class Cast:
     truth         the forecaster of a twin experiment's truth, which may have a model of its own.
     replacements  for members that fail.
     uncertain     the drivers that are perturbed in the members; `true_uncertain`, in the truth.
+    leads         of the forecasts that start from the analyses.
     """
 
     draws: int
@@ -81,6 +97,7 @@ class Cast:
     replacements: Replacements
     uncertain: Sequence[Uncertainty]
     true_uncertain: Sequence[Uncertainty]
+    leads: Leads | None
 
 
 class ModelEnsemble(Ensemble):
@@ -93,6 +110,7 @@ class ModelEnsemble(Ensemble):
         Kept.GRIDDED.of("members", "probes", "samples", "free", "truth")
         | Kept.SAME.of("probe_lost")
         | Kept.PART.of("_forecaster", "_apart", "_replacements", "offsets", "true_offsets")
+        | Kept.PART.of("outlook")
     )
 
     def __init__(self, forecaster: Forecaster, domain: Domain, cast: Cast, stream: Stream) -> None:
@@ -103,6 +121,8 @@ class ModelEnsemble(Ensemble):
         streams = [stream.child("member", i) for i in range(cast.draws)]
         self.offsets = Offsets(cast.uncertain, streams)
         self.true_offsets = Offsets(cast.true_uncertain, [stream.child("truth")])
+        self.outlook = Outlook(cast.leads, domain, self.offsets) if cast.leads else None
+        self.repairs = forecaster.repairs
 
     def begin(self, start: np.datetime64, climate: Climate | None) -> np.ndarray:
         """Make the first states. Returns the draws, which for an ensemble are its members.
@@ -162,6 +182,7 @@ class ModelEnsemble(Ensemble):
         self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int
     ) -> list[Blend]:
         runs = [*self._helpers, *self._members, *self._truths * (self._apart is None), *self._free]
+        runs += [] if self.outlook is None else self.outlook.runs()
         period = cycle, start, end, leg
         with self.offsets.moving(*period), self.true_offsets.moving(*period):
             lost = self._forecaster.advance(runs, *period)
@@ -171,6 +192,18 @@ class ModelEnsemble(Ensemble):
 
     def settle(self, cycle: int, time: np.datetime64) -> None:
         self._settle(self._helpers + self._members, cycle, time)
+
+    def look_ahead(
+        self,
+        cycle: int,
+        time: np.datetime64,
+        mean: np.ndarray,
+        drifts: Sequence[tuple[np.ndarray, float]],
+    ) -> None:
+        assert self.outlook is not None
+        self.outlook.retire(time)
+        if cycle % self.outlook.leads.every == 0:
+            self._forecaster.settle([self.outlook.launch(mean, time, drifts)], cycle, time)
 
     def forward_runs(self) -> int:
         return self._forecaster.forward_runs()

@@ -56,7 +56,7 @@ class Forecaster:
         self._model, self._domain, self._layout = model, domain, layout
         self._stepped = [field.name for field in model.fields if not field.diagnosed]
         self.land = np.zeros(domain.states(0).shape[1:], dtype=bool)
-        self._counted = 0
+        self.repairs, self._counted = model.repair is not None, 0
         self._raised: dict[Run, str] = {}  # of expendable runs, until their failure is told
 
     def start(self, runs: list[Run], time: np.datetime64) -> None:
@@ -101,7 +101,7 @@ class Forecaster:
             calls.insert(0, _Call(self._model.repair, everything, everything, time))
         if not calls:
             return {}
-        when = f"after the analysis of cycle {cycle}" if cycle else "at the start"
+        when = f"after the analysis of cycle {cycle}" if cycle else f"at {iso(time)}"
         self._spread(runs, (cycle, "settle"), calls, when)
         return self._require_finite(runs, when)
 

@@ -1,7 +1,7 @@
 """The one cycle loop: forecast, compare with the observations, analyse, record."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +19,14 @@ from pdaf_py.filters.base import Filter, StateFilter
 from pdaf_py.observations.sets import Fate
 from pdaf_py.observations.sources import Source
 from pdaf_py.output.analysis_file import AnalysisFile, Selection
+from pdaf_py.output.lead_scores import LeadScores
 from pdaf_py.output.netcdf import FORMAT
 from pdaf_py.output.observation_file import ObservationFile
 from pdaf_py.output.ranks import among_members
 from pdaf_py.output.scores import Scores
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
+from pdaf_py.state.region import Region
 
 _Outcome = tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[str]]
 """Of a cycle: the fields by kind, what was seen at the rows, and the filter's warnings."""
@@ -42,6 +44,7 @@ class Experiment:
     stream: Stream
     burn_in: int
     output: Selection
+    areas: Mapping[str, Region] = field(default_factory=dict)
 
 
 def run_cycles(
@@ -57,9 +60,10 @@ def run_cycles(
     comm, phase, cycles = domain.comm, domain.comm.ledger.phase, len(schedule.times)
     set_names = [observations.name for observations in source.sets]
     single = len(ensemble.members) == 1
-    scores, watch = Scores(domain, set_names, single), Watch(set_names, comm)
+    scores, watch = Scores(domain, set_names, single, experiment.areas), Watch(set_names, comm)
     drivers = DriverLog(ensemble.offsets, ensemble.true_offsets)
-    own = {"scores": scores, "watch": watch, "drivers": drivers}
+    leads = LeadScores(ensemble.outlook, set_names, comm) if ensemble.outlook else None
+    own = {"scores": scores, "watch": watch, "drivers": drivers, "leads": leads}
     keeper.restore(**own)
     with phase("io"):
         name, backlog = experiment.name, keeper.backlog
@@ -87,9 +91,12 @@ def run_cycles(
                 fields, seen, warnings = _analyse(
                     experiment, ensemble, assimilation, window, cycle, scores
                 )
+            if leads is not None:
+                fields |= leads.add(window, schedule.stops(cycle))
+                ensemble.look_ahead(cycle, time, fields["mean"], assimilation.drifts())
             del window
             drivers.add_analysis(time)
-            scores.add(fields, batch, seen)
+            scores.add(time, fields, batch, seen)
             watch.add(warnings, fields, batch, seen)
 
         with phase("io"):
@@ -122,6 +129,8 @@ def run_cycles(
         **drivers.summary(),
         "replaced_members": ensemble.replaced(),
     }
+    if leads is not None:
+        leads.add_to(summary)
     return summary | {"warnings": watch.warnings(summary)}
 
 
@@ -150,8 +159,7 @@ def _analyse(
 
     warnings = assimilation.analyse()
     if experiment.filter.assimilates:
-        scores.clipped += domain.packing.clip(ensemble.members)
-        ensemble.settle(cycle, schedule.times[cycle - 1])
+        scores.clipped += assimilation.settle(cycle)
 
     if not window.own_times:
         window.operator(ensemble.members, out=window.members)

@@ -95,6 +95,10 @@ class Schedule:
         return (self.times - self.start) / np.timedelta64(1, "s")
 
 
+def span_of(seconds: float) -> np.timedelta64:
+    return np.timedelta64(round(seconds * 1e6), "us")
+
+
 def iso(time: np.datetime64) -> str:
     """UTC, to the second unless there is a fraction."""
     return str(np.datetime_as_string(time, unit="us")).removesuffix(".000000") + "Z"

@@ -71,11 +71,12 @@ def spin_up(
     stream: Stream,
     keeper: Keeper,
     progress: Progress,
+    name: str,
 ) -> Climate:
     """From the cache, or else by running. Collective.
 
     `stream` only picks the members, one from each equal part of the climatology. So all seeds share
-    a spin-up.
+    a spin-up. Checkpoints know it by its `name`.
     """
     wanted = [0]
     if plan.samples:
@@ -100,7 +101,7 @@ def spin_up(
         course.state = found[-1]
         return course.climate(f"The spin-up is from {cache.path}")
 
-    keeper.restore(spin_up=course)
+    keeper.restore(**{name: course})
     run, first_sampled = replace(run, state=course.state), len(stops) - 1 - plan.samples
     cacheable = course.legs <= first_sampled  # a checkpoint has only the picked samples
     writing = cache.writing(plan.stored) if cacheable else nullcontext(lambda *_: None)
@@ -113,7 +114,7 @@ def spin_up(
 
         for leg in range(course.legs, len(stops) - 1):
             if keeper.due(None):
-                keeper.save(None, spin_up=course)
+                keeper.save(None, **{name: course})
             if course.total is not None and leg >= first_sampled:
                 keep(leg - first_sampled, course.state)
                 course.total += course.state

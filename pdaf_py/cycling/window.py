@@ -25,6 +25,7 @@ class Window:
     members: np.ndarray
     free: np.ndarray | None
     probes: np.ndarray | None
+    outlook: np.ndarray | None
     operator: Operator
     own_times: bool
 
@@ -60,9 +61,8 @@ def forecast(
             seen = timed.seen
         batch = source.measure(cycle, batch, seen.get("truth"))
         batch.reject(~np.isfinite(seen["members"]).all(axis=0), Fate.LAND)
-    return Window(
-        batch, seen["members"], seen.get("free"), seen.get("probes"), operator, bool(own_times)
-    )
+    others = seen.get("free"), seen.get("probes"), seen.get("outlook")
+    return Window(batch, seen["members"], *others, operator, bool(own_times))
 
 
 class _InTime:

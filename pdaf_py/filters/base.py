@@ -1,13 +1,17 @@
 """What a filter is given, and what it must do with it."""
 
+import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from pdaf_py.filters.learning.parameters import Parameter, Values
+from pdaf_py.filters.scope import Scope
 from pdaf_py.kept import Declared
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.streams import Stream
@@ -50,6 +54,10 @@ class Sight:
     see: See
     see_columns: Callable[[np.ndarray], np.ndarray]  # as `see`, for (k, values) in every column
     tangent: Callable[[], Any]  # the model's, over the last forecast; None if there was none
+    time: np.datetime64
+    predict: See  # of whole states, for all the cycle's rows; `see` is for changes to the forecast
+    used: np.ndarray  # which of those rows are the problem's
+    describe: Callable[[], tuple[np.ndarray, np.ndarray]]  # each one's quantity, and level or NaN
 
 
 class Analyser(ABC):
@@ -69,6 +77,13 @@ class Analyser(ABC):
     longest_trial: ClassVar[int] = 1
     """For how many cycles a trial of the tuning may go on. Above 1 it needs `means_given`."""
 
+    partial: bool = False
+    """Whether it leaves diagnosed fields to the model, so that its effect shows only afterwards."""
+
+    def complete(self, forecast: np.ndarray, stops: np.ndarray) -> bool:
+        """Add what its own runs say to a forecast through these `stops`. True if it has."""
+        return False
+
     @abstractmethod
     def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
         """Begin a cycle. `growth` is what the forecast made of the `perturbations`."""
@@ -76,6 +91,10 @@ class Analyser(ABC):
     @abstractmethod
     def analyse(self, values: Values) -> list[str]:
         """Turn the problem's forecast into the analysis, in place. Returns warnings."""
+
+    def reach(self) -> np.ndarray | None:
+        """(columns, values): the cells that this cycle's analysis may change. None for all."""
+        return None
 
     def release(self) -> None:
         """End a cycle."""
@@ -97,7 +116,7 @@ class Analyser(ABC):
         """For an ensemble: analyse its (members, rows) predictions in place, like cells."""
         raise NotImplementedError
 
-    def everywhere(self, numbers: np.ndarray, values: Values) -> np.ndarray:
+    def everywhere(self, numbers: np.ndarray, names: Sequence[str], values: Values) -> np.ndarray:
         """For an ensemble: the analysis of (members, k) numbers that hold on the whole grid."""
         raise NotImplementedError
 
@@ -108,6 +127,7 @@ class Method:
 
     assimilates: ClassVar[bool] = True
     tunable: ClassVar[tuple[str, ...]] = ()
+    scope_keys: ClassVar[tuple[str, ...]] = ()  # those of `Scope` that it takes
 
 
 @dataclass(frozen=True)
@@ -126,6 +146,8 @@ class StateFilter(Method, ABC):
     """A method that carries one state, and so needs the model to say how wrong that may be."""
 
     tuned_by_default: ClassVar[tuple[str, ...]] = ()
+    takes_draws: ClassVar[bool] = True  # whether it learns from the spread of the first states
+    takes_members: ClassVar[bool] = False  # whether it has a use for `ensemble.members`
 
     @abstractmethod
     def check(self, model: "Model", learning: "Learning") -> None:
@@ -138,8 +160,16 @@ class StateFilter(Method, ABC):
         """How many perturbations it follows, offline or online."""
         return 0
 
-    def online_runs(self) -> int:
+    def rehearses(self) -> bool:
+        """Whether it runs the model offline."""
+        return bool(self.sample_count())
+
+    def own_runs(self, model: "Model", scope: Scope, members: int) -> int:
+        """In a cycle, besides its state and any probes. It may refuse, as `check` does."""
         return 0
+
+    def perturbs_drivers(self) -> bool:
+        return False
 
     def needs_tangent(self) -> bool:
         return False
@@ -154,3 +184,13 @@ class NoAnalysis(Filter):
     def update(self, problem: Problem, analysis: np.ndarray) -> list[str]:
         analysis[...] = problem.forecast
         return []
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """A threaded LAPACK rounds by its number of threads, which launchers change with the ranks."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()

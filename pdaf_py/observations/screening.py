@@ -90,8 +90,8 @@ def _read(path: Path, source: ObservationSet, domain: Domain, timed: bool) -> Ob
         (x, True, np.isnan(table.lon), ""),
         (y, grid.y is not None, np.isnan(table.lat), ""),
         ("vertical", layered, np.isnan(table.vertical), ""),
-        ("elevation", sighted, np.isnan(table.elevation), ""),
         ("azimuth", sighted, np.isnan(table.azimuth) & (np.abs(table.elevation) != 90), ""),
+        ("elevation", sighted, np.isnan(table.elevation), ""),
         ("quantity", True, table.quantity == "", ", or set the quantity of the set"),
         ("error_std", source.assimilate, np.isnan(table.error_std), ", or give one error for all"),
     ):

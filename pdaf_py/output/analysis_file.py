@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import netCDF4
@@ -36,6 +36,7 @@ class Selection:
 
     variables: Mapping[str, tuple[str, str]]
     every: int = 1
+    kinds: Mapping[str, str] = field(default_factory=KINDS.copy)  # each in words
 
     @classmethod
     def of(
@@ -45,12 +46,16 @@ class Selection:
         without: set[str],
         every: int = 1,
         duplicates: Collection[str] = (),
+        leads: Sequence[float] = (),
     ) -> "Selection":
         """A field's bare name stands for its mean and spread; None for all but `duplicates`.
 
         The run does not make the kinds that it is `without`.
         """
-        known = {f"{f}_{kind}": (f, kind) for f in fields for kind in KINDS if kind not in without}
+        kinds = KINDS | {
+            f"lead{i}": f"forecast with a lead of {lead:g} s" for i, lead in enumerate(leads, 1)
+        }
+        known = {f"{f}_{kind}": (f, kind) for f in fields for kind in kinds if kind not in without}
         if names is None:
             names = [name for name, (_, kind) in known.items() if kind not in duplicates]
         chosen = []
@@ -61,7 +66,7 @@ class Selection:
                     + suggest(name, known)
                 )
             chosen += [name] if name in known else [f"{name}_mean", f"{name}_spread"]
-        return cls({name: known[name] for name in chosen if name in known}, every)
+        return cls({name: known[name] for name in chosen if name in known}, every, kinds)
 
 
 class AnalysisFile:
@@ -107,8 +112,8 @@ class AnalysisFile:
             for kind in self._pending[first]
         }
         slabs = {_CORNER: np.array([first, *(side.start for side in domain.box)])}
-        for name, (field, kind) in self._selection.variables.items():
-            slabs[name] = domain.packing.view(stacked[kind], field)
+        for name, (field_name, kind) in self._selection.variables.items():
+            slabs[name] = domain.packing.view(stacked[kind], field_name)
         domain.comm.funnel(slabs, self._backlog.maps.append)
         self._pending = {}
 
@@ -147,7 +152,14 @@ class AnalysisFile:
         units: dict[str, str],
     ) -> None:
         self._define_time(scores, "cycle", self._schedule.seconds())
-        units |= {f"fields/{f.name}": f.units for f in self._domain.packing.fields.values()}
+        fields = self._domain.packing.fields
+        of_fields = (path for path in series if path.startswith(("fields/", "areas/")))
+        units |= {
+            path: fields[name].units
+            for path in of_fields
+            for name in fields
+            if path.endswith(f"/{name}")
+        }
         grid = self._domain.grid
         distance = "km" if grid.spherical else grid.x.units
         units |= {"tuned/radius": distance, "tuned/length": distance}
@@ -171,7 +183,7 @@ class AnalysisFile:
             _define_grid(file, own := field.grid(grid))
             axes = [axis.name for axis in (field.levels, *own.axes) if axis is not None]
             variable = file.createVariable(name, "f8", ("time", *axes), fill_value=np.nan)
-            long_name = f"{field.long_name or field.name}: {KINDS[kind]}"
+            long_name = f"{field.long_name or field.name}: {self._selection.kinds[kind]}"
             netcdf.describe(variable, long_name=long_name, units=field.units)
             if grid.extent is not None:
                 netcdf.describe(variable, coordinates=_define_degrees(file, grid, own))

@@ -7,8 +7,9 @@ import numpy as np
 
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.observations.sets import Batch, Fate
-from pdaf_py.parallel.sums import exact_sum
+from pdaf_py.parallel.sums import exact_sum, square_sums
 from pdaf_py.state.domain import Domain
+from pdaf_py.state.region import Region
 
 _FIELD_ESTIMATES = {"free": "free", "forecast": "forecast", "analysis": "mean"}
 _FIELD_SPREADS = {"forecast": "forecast_spread", "analysis": "spread"}
@@ -29,6 +30,10 @@ class _Tally:
         self.keys: list[_Key] = []
         self.rows: list[np.ndarray] = []
 
+    def add(self, keys: list[_Key], sums: np.ndarray) -> None:
+        self.keys = keys
+        self.rows.append(sums)
+
     def series(self) -> dict[_Key, np.ndarray]:
         return self._scores(np.array(self.rows).T) if self.rows else {}
 
@@ -48,26 +53,34 @@ class Scores:
     """Every rank keeps the same numbers, to the bit. All methods but `series` are collective."""
 
     KEPT: ClassVar[Declared] = (
-        Kept.PART.of("_fields", "_sets")
+        Kept.PART.of("_fields", "_sets", "_areas")
         | Kept.SAME.of("_levels")
         | Kept.SUMMED.of("_fates", "clipped")
     )
 
-    def __init__(self, domain: Domain, set_names: Sequence[str], single: bool) -> None:
+    def __init__(
+        self, domain: Domain, set_names: Sequence[str], single: bool, areas: Mapping[str, Region]
+    ) -> None:
         """`single` is for a filter with one state, which may not know its spread."""
         self._domain = domain
         self._fields = {name: _Tally(single) for name in domain.packing.fields}
+        self._regions, self._inside = areas, dict[str, np.ndarray]()
+        self._areas = {area: {name: _Tally(single) for name in self._fields} for area in areas}
         self._levels: dict[str, list[np.ndarray]] = {}
         self._sets = {name: _Tally(single) for name in set_names}
         self._fates = np.zeros((len(set_names), _FATES), dtype=np.int64)
         self.clipped = np.zeros(len(self._fields), dtype=np.int64)  # on this rank, by field
 
     def add(
-        self, fields: Mapping[str, np.ndarray], batch: Batch, seen: Mapping[str, np.ndarray]
+        self,
+        time: np.datetime64,
+        fields: Mapping[str, np.ndarray],
+        batch: Batch,
+        seen: Mapping[str, np.ndarray],
     ) -> None:
         """One cycle: (columns, values) `fields`, and what was `seen` at the rows of `batch`."""
         if "spread" in fields:
-            self._add_fields(fields)
+            self._add_fields(time, fields)
         terms = {("spread", stage): seen[kind] ** 2 for stage, kind in _OBS_SPREADS.items()}
         for stage, kind in _OBS_ESTIMATES.items():
             if kind in seen:
@@ -77,20 +90,28 @@ class Scores:
             self._tally(tally, terms, batch.accepted & (batch.sets == number))
         self.count(batch)
 
-    def _add_fields(self, fields: Mapping[str, np.ndarray]) -> None:
-        terms = {("spread", stage): fields[kind] ** 2 for stage, kind in _FIELD_SPREADS.items()}
+    def _add_fields(self, time: np.datetime64, fields: Mapping[str, np.ndarray]) -> None:
+        packing, comm = self._domain.packing, self._domain.comm
+        zero, sea = np.zeros(fields["mean"].shape), np.isfinite(fields["mean"])
+        pairs = {("spread", stage): (fields[kind], zero) for stage, kind in _FIELD_SPREADS.items()}
         if "truth" in fields:
             for stage, kind in _FIELD_ESTIMATES.items():
-                terms["rmse", stage] = (fields[kind] - fields["truth"]) ** 2
-        sea = np.isfinite(fields["mean"])
-        for name, slot in self._domain.packing.slots.items():
-            own = {key: term[:, slot] for key, term in terms.items()}
-            self._tally(self._fields[name], own, sea[:, slot])
-            if "truth" in fields and self._domain.packing.fields[name].levels is not None:
-                squares = [own["rmse", stage].T for stage in _FIELD_ESTIMATES]
-                sums = exact_sum(np.array([sea[:, slot].T, *squares]), self._domain.comm)
+                pairs["rmse", stage] = fields[kind], fields["truth"]
+        sums = square_sums(list(pairs.values()), sea, comm)
+        for name, slot in packing.slots.items():
+            self._fields[name].add(list(pairs), sums[:, slot].sum(axis=1))
+            if "truth" in fields and packing.fields[name].levels is not None:
                 with np.errstate(invalid="ignore"):
-                    self._levels.setdefault(name, []).append(np.sqrt(sums[1:] / sums[0]))
+                    errors = np.sqrt(sums[-len(_FIELD_ESTIMATES) :, slot] / sums[0, slot])
+                self._levels.setdefault(name, []).append(errors)
+        for area, region in self._regions.items():
+            if region.moves or area not in self._inside:
+                self._inside[area] = region.weights(self._domain, time) > 0
+            columns = self._inside[area].any(axis=1)
+            parts = [(one[columns], other[columns]) for one, other in pairs.values()]
+            sums = square_sums(parts, self._inside[area][columns] & sea[columns], comm)
+            for name, slot in packing.slots.items():
+                self._areas[area][name].add(list(pairs), sums[:, slot].sum(axis=1))
 
     def count(self, batch: Batch) -> None:
         """Not collective."""
@@ -99,28 +120,27 @@ class Scores:
 
     def _tally(self, tally: _Tally, terms: Mapping[_Key, np.ndarray], where: np.ndarray) -> None:
         chosen = np.array([where[where], *(term[where] for term in terms.values())])
-        tally.keys = list(terms)
-        tally.rows.append(exact_sum(chosen, self._domain.comm))
+        tally.add(list(terms), exact_sum(chosen, self._domain.comm))
 
     def series(self) -> dict[str, dict[str, np.ndarray]]:
         """Each score over the cycles, by the path of its field or set."""
+        kinds = {"fields": self._fields, "observations": self._sets}
+        kinds |= {f"areas/{area}": tallies for area, tallies in self._areas.items()}
         return {
             f"{kind}/{name}": {"_".join(key): values for key, values in tally.series().items()}
-            for kind, tallies in (("fields", self._fields), ("observations", self._sets))
+            for kind, tallies in kinds.items()
             for name, tally in tallies.items()
             if tally.rows
         }
 
     def summary(self, burn_in: int) -> dict[str, Any]:
         """A field's score is a time mean; that of a set is taken over all its rows at once."""
-        summary: dict[str, Any] = {"spread": {}}
-        for name, tally in self._fields.items():
-            for (score, stage), values in tally.series().items():
-                mean = _number(values[burn_in:].mean())
-                summary.setdefault(score, {}).setdefault(name, {})[stage] = mean
+        summary = _time_means(self._fields, burn_in)
+        for area, tallies in self._areas.items():
+            summary.setdefault("areas", {})[area] = _time_means(tallies, burn_in)
         for name, errors in self._levels.items():
             means = zip(_FIELD_ESTIMATES, np.mean(errors[burn_in:], axis=0), strict=True)
-            by_stage = {stage: list(map(_number, levels)) for stage, levels in means}
+            by_stage = {stage: list(map(as_json_number, levels)) for stage, levels in means}
             summary.setdefault("rmse_by_level", {})[name] = by_stage
         summary["observations"] = {}
         fates = self._domain.comm.reduce(self._fates).tolist()
@@ -134,11 +154,20 @@ class Scores:
                 },
             }
             for (score, stage), value in tally.pooled(burn_in).items():
-                entry.setdefault(score, {})[stage] = _number(value)
+                entry.setdefault(score, {})[stage] = as_json_number(value)
         clipped = self._domain.comm.reduce(self.clipped).tolist()
         return summary | {"clipped": dict(zip(self._fields, clipped, strict=True))}
 
 
-def _number(value: Any) -> float | None:
+def _time_means(tallies: Mapping[str, _Tally], burn_in: int) -> dict[str, Any]:
+    means: dict[str, Any] = {"spread": {}}
+    for name, tally in tallies.items():
+        for (score, stage), values in tally.series().items():
+            mean = as_json_number(values[burn_in:].mean())
+            means.setdefault(score, {}).setdefault(name, {})[stage] = mean
+    return means
+
+
+def as_json_number(value: Any) -> float | None:
     """JSON has no NaN."""
     return float(value) if np.isfinite(value) else None

@@ -1,12 +1,14 @@
 """Sums over all ranks whose bits do not depend on how the terms are split."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pdaf_py.compiled import kernel
 from pdaf_py.parallel.comm import Comm
 
 _LIMB_BITS, _LIMBS = 26, 4
+_LEAST_EXPONENT = -1000  # whose inverse power of 2 is still finite
 _BLOCK_ROWS = 512
 
 
@@ -26,10 +28,62 @@ def exact_sum(terms: np.ndarray, comm: Comm) -> np.ndarray:
     for limb in range(_LIMBS):
         rest, whole = np.modf(rest * 2.0**_LIMB_BITS)
         limbs[limb] = whole.astype(np.int64).sum(axis=-1)
-    total = np.zeros(largest.shape)
+    return np.where(overflowed, np.inf, _total(limbs, exponent, comm))
+
+
+def square_sums(
+    pairs: Sequence[tuple[np.ndarray, np.ndarray]], where: np.ndarray, comm: Comm
+) -> np.ndarray:
+    """For each value: how many columns are in `where`, then each pair's squared differences there.
+
+    The arrays are (columns, values). It sums as `exact_sum` does, without a copy of the terms.
+    """
+    pairs = [(np.ascontiguousarray(a), np.ascontiguousarray(b)) for a, b in pairs]
+    where = np.ascontiguousarray(where)
+    largest = np.zeros((len(pairs), where.shape[1]))
+    for (a, b), most in zip(pairs, largest, strict=True):
+        _find_largest(a, b, where, most)
+    largest = comm.reduce(largest, "MAX")
+    exponent = np.frexp(largest)[1].clip(_LEAST_EXPONENT)
+    limbs = np.zeros((len(pairs), _LIMBS, where.shape[1]))
+    scales = np.where(np.isinf(largest), 0.0, np.ldexp(1.0, -exponent))
+    for (a, b), scale, own in zip(pairs, scales, limbs, strict=True):
+        _add_limbs(a, b, where, scale, own)
+    sums = _total(limbs.swapaxes(0, 1).astype(np.int64, order="C"), exponent, comm)
+    counts = comm.reduce(np.count_nonzero(where, axis=0))
+    return np.vstack([counts, np.where(np.isinf(largest), np.inf, sums)])
+
+
+def _total(limbs: np.ndarray, exponent: np.ndarray, comm: Comm) -> np.ndarray:
+    total = np.zeros(exponent.shape)
     for summed in comm.reduce(limbs)[::-1]:
         total = (total + summed) / 2.0**_LIMB_BITS
-    return np.where(overflowed, np.inf, np.ldexp(total, exponent))
+    return np.asarray(np.ldexp(total, exponent))
+
+
+@kernel
+def _find_largest(a: np.ndarray, b: np.ndarray, where: np.ndarray, largest: np.ndarray) -> None:
+    for i in range(len(a)):
+        for j in range(len(largest)):
+            square = (a[i, j] - b[i, j]) ** 2
+            largest[j] = square if where[i, j] & (square > largest[j]) else largest[j]
+
+
+@kernel
+def _add_limbs(
+    a: np.ndarray, b: np.ndarray, where: np.ndarray, scale: np.ndarray, limbs: np.ndarray
+) -> None:
+    """Whole numbers below 2**26 add exactly as floats, for up to 2**27 columns."""
+    rests = np.empty(len(scale))
+    for i in range(len(a)):
+        for j in range(len(scale)):
+            rest = (a[i, j] - b[i, j]) ** 2 * scale[j]
+            rests[j] = rest if where[i, j] & (rest <= 1) else 0.0
+        for limb in limbs:
+            for j in range(len(scale)):
+                whole = np.floor(rests[j] * 2.0**_LIMB_BITS)
+                limb[j] += whole
+                rests[j] = rests[j] * 2.0**_LIMB_BITS - whole
 
 
 def fold_rows(

@@ -66,7 +66,7 @@ class Packing:
         return part[..., 0] if self.fields[name].levels is None else np.moveaxis(part, -1, 1)
 
     def marked(self, flag: str) -> np.ndarray:
-        """(values,): true in the fields that are "diagnosed", or "balanced"."""
+        """(values,): each one's field's attribute, such as "diagnosed" or "lower"."""
         counts = [math.prod(field.level_shape) for field in self.fields.values()]
         return np.repeat([getattr(field, flag) for field in self.fields.values()], counts)
 

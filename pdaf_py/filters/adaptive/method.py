@@ -17,6 +17,7 @@ from pdaf_py.filters.learning.settings import (
     require_room,
     require_sizes,
 )
+from pdaf_py.filters.scope import Scope
 from pdaf_py.model import Model
 from pdaf_py.solvers.innovation import Solver
 
@@ -90,6 +91,9 @@ class Adaptive(StateFilter):
 
     def online_runs(self) -> int:
         return 0 if self.sampling == "offline" else self.sample_count()
+
+    def own_runs(self, model: Model, scope: Scope, members: int) -> int:
+        return self.online_runs()
 
     def check(self, model: Model, learning: Learning) -> None:
         require_room("samples", self.sample_count(), model)

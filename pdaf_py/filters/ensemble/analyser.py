@@ -1,5 +1,6 @@
 """An ensemble filter in a run, with the settings that tuning gives it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from pdaf_py.analysis.moments import limit_spread, moments
 from pdaf_py.filters.base import Analyser, Filter, Problem, Sight
+from pdaf_py.filters.ensemble.scoped import Scoped, apply
 from pdaf_py.filters.learning.parameters import Parameter, Values
+from pdaf_py.filters.scope import Scope
 from pdaf_py.parallel.sums import exact_sum
 from pdaf_py.state.domain import Domain
 
@@ -18,7 +21,10 @@ _ROUNDING = 1e-10  # of the share of its variance that a column loses without an
 class EnsembleAnalyser(Analyser):
     longest_trial = 12
 
-    def __init__(self, method: Filter, domain: Domain) -> None:
+    def __init__(self, method: Filter, domain: Domain, scope: Scope | None = None) -> None:
+        scope = scope or Scope()
+        self._scope, self._scoped = scope, Scoped(scope, domain, method.localized)
+        self.partial = bool(scope)
         self._method, self._domain, settings = method, domain, vars(method)
         self.parameters = {}
         if "inflation" in method.tunable:
@@ -33,9 +39,13 @@ class EnsembleAnalyser(Analyser):
 
     def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
         self.sight = sight
+        self._scoped.prepare(sight)
+
+    def reach(self) -> np.ndarray | None:
+        return None if (weights := self._scoped.weights) is None else weights > 0
 
     def analyse(self, values: Values) -> list[str]:
-        return self._update(self._with(values), self.sight.problem)
+        return self._scoped.update(self._with(values), self.sight.problem)
 
     def means(self, trials: list[Values]) -> np.ndarray:
         return self.means_given(trials, [self.sight.problem.observed] * len(trials))
@@ -46,28 +56,36 @@ class EnsembleAnalyser(Analyser):
         for mean, values, own in zip(means, trials, observed, strict=True):
             members[...] = problem.forecast
             method = self._with(values, rotate=False, cap_inflation=False)
-            self._update(method, replace(problem, forecast=members, observed=own))
+            self._scoped.update(method, replace(problem, forecast=members, observed=own))
             mean[...] = moments(members)[0]
         return means
 
     def follow(self, predicted: np.ndarray, places: np.ndarray, values: Values) -> None:
-        _apply(self._with(values), self.sight.problem, predicted[:, :, None], places)
+        apply(self._with(values), self.sight.problem, predicted[:, :, None], places)
 
-    def everywhere(self, numbers: np.ndarray, values: Values) -> np.ndarray:
+    def everywhere(self, numbers: np.ndarray, names: Sequence[str], values: Values) -> np.ndarray:
+        analysis, barred = numbers.copy(), [self._scope.barred(name) for name in names]
+        for kind in dict.fromkeys(barred):
+            own = np.array([other == kind for other in barred])
+            problem = self._scoped.seen_by(self.sight.problem, kind)
+            analysis[:, own] = self._everywhere(numbers.compress(own, axis=1), problem, values)
+        return analysis
+
+    def _everywhere(self, numbers: np.ndarray, problem: Problem, values: Values) -> np.ndarray:
         """A local filter analyses them in every column, and takes the mean of its answers.
 
         That is the spatial updating of Aksoy, Zhang and Nielsen-Gammon (2006). Here a column
         weighs as the share of the variance that it removed, so that the many columns that see no
         observation do not dilute the few that do.
         """
-        method, problem, coords = self._with(values), self.sight.problem, self._domain.coords
+        method, coords = self._with(values), self._domain.coords
         if not method.localized:
             one = numbers[:, None].copy()
-            _apply(method, problem, one, np.zeros((1, coords.shape[1])))
+            apply(method, problem, one, np.zeros((1, coords.shape[1])))
             return one[:, 0]
         columns, settings = np.repeat(numbers[:, None], len(coords), axis=1), vars(method)
         alike = self._with(values, inflate_unobserved=True, cap_inflation=False)
-        _apply(alike, problem, columns, coords)
+        apply(alike, problem, columns, coords)
         before = moments(numbers)[1]
         with np.errstate(invalid="ignore", divide="ignore"):
             weights = 1 - (moments(columns)[1] / (settings["inflation"] * before)) ** 2
@@ -86,18 +104,3 @@ class EnsembleAnalyser(Analyser):
         if "radius" in values and (scale := vars(self._method)["taper_scale"]):
             changes["taper_scale"] = scale * (changes["radius"] / vars(self._method)["radius"])
         return replace(self._method, **changes)
-
-    def _update(self, method: Filter, problem: Problem) -> list[str]:
-        domain, members = self._domain, problem.forecast
-        if not (method.localized and any(any(f.offset) for f in domain.packing.fields.values())):
-            return _apply(method, problem, members, domain.coords)
-        warnings = []
-        for values, coords in domain.staggers:
-            part = members.take(values, axis=2)
-            warnings += _apply(method, problem, part, coords)
-            members[:, :, values] = part
-        return list(dict.fromkeys(warnings))
-
-
-def _apply(method: Filter, problem: Problem, values: np.ndarray, coords: np.ndarray) -> list[str]:
-    return method.update(replace(problem, forecast=values, column_coords=coords), values)

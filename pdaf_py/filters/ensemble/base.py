@@ -1,19 +1,17 @@
 """What the ensemble Kalman filters share: scaling, inflation, rotation and warnings."""
 
-import functools
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from pdaf_py.analysis import woodbury
 from pdaf_py.analysis.moments import limit_spread, moments
 from pdaf_py.analysis.transform import Mixer, as_cells
 from pdaf_py.errors import InputError
-from pdaf_py.filters.base import Filter, Problem
+from pdaf_py.filters.base import Filter, Problem, one_thread
 
 _LARGEST_SCALED = 1e100  # its square, summed over any number of observations, is still finite
 
@@ -27,6 +25,7 @@ class EnsembleFilter(Filter):
     """
 
     tunable: ClassVar[tuple[str, ...]] = ("inflation",)
+    scope_keys: ClassVar[tuple[str, ...]] = ("region", "vertical_radius", "updates", "log")
 
     inflation: float = 1.0
     inflate_unobserved: bool = False
@@ -47,8 +46,7 @@ class EnsembleFilter(Filter):
         members, comm = len(analysis), problem.comm
         with comm.together():
             rows = self._scaled(problem)
-        # A threaded LAPACK rounds by its number of threads, which launchers change with the ranks.
-        with _blas().limit(limits=1, user_api="blas"):
+        with one_thread():
             capped = self.cap_inflation and self.inflation > 1
             limit = moments(problem.forecast)[1] if capped else None
             missing = self.transform(problem, rows, analysis)
@@ -103,8 +101,3 @@ def _count_patchy(ensemble: np.ndarray) -> int:
     for member in ensemble:
         finite += np.isfinite(member)
     return int(np.count_nonzero((finite > 0) & (finite < len(ensemble))))
-
-
-@functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -21,6 +21,8 @@ class Bias:
 
     KEPT: ClassVar[Declared] = Kept.PART.of("_sampler") | Kept.SAME.of("_amounts", "_cycles")
 
+    memory = 1.0  # what a cycle without observations would leave of the shift
+
     def __init__(self, context: Context) -> None:
         self._sampler = Sampler(context.learning.bias, context)
         for _ in self._sampler.offline() if context.fresh else ():

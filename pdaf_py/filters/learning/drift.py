@@ -32,6 +32,10 @@ class Markov:
     def values(self) -> Values:
         return {"markov": np.array(self._coefficient)}
 
+    @property
+    def memory(self) -> float:
+        return self._coefficient
+
     def shift(self) -> np.ndarray:
         return self._coefficient * self.last
 

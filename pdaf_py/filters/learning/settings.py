@@ -69,7 +69,9 @@ class Learning:
                 "gradient is 'adjoint', but this model gives no `tangent`. Use 'spsa'."
             )
         if not self.bias and not (isinstance(method, StateFilter) and method.sample_count()):
-            refuse_idle(self, self.OF_SAMPLING, "while nothing is sampled")
+            rehearses = isinstance(method, StateFilter) and method.rehearses()
+            idle = ["perturbation"] if rehearses else self.OF_SAMPLING
+            refuse_idle(self, idle, "on these samples" if rehearses else "while nothing is sampled")
         stepped = [field.name for field in model.fields if not field.diagnosed]
         if isinstance(self.perturbation, Mapping):
             require_sizes("perturbation", self.perturbation, stepped)

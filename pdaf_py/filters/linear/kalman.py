@@ -12,10 +12,10 @@ from pdaf_py.filters.base import Analyser, See, Sight, StateFilter
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.learning.settings import Learning, stepped_values
+from pdaf_py.filters.linear.gain import compressed
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.matrices import covariance_root
 from pdaf_py.model import Model
-from pdaf_py.parallel.sums import fold_rows
 from pdaf_py.state.whole import flatten, gather, own_share
 
 MOST_VALUES = 2000
@@ -77,14 +77,9 @@ class _KalmanAnalyser(Analyser):
     def analyse(self, values: Values) -> list[str]:
         problem, count = self.sight.problem, len(self._root)
         innovation = problem.observed - problem.predicted[0]
-        rows = (np.vstack([self.sight.see(self._root), innovation]) / problem.error_std).T
-        if problem.comm.reduce(len(rows)):
-            rows = fold_rows(
-                np.ascontiguousarray(rows),
-                lambda _, block: woodbury.compress(block, count),
-                lambda left, right: woodbury.compress(np.concatenate([left, right]), count),
-                problem.comm,
-            )
+        if problem.comm.reduce(len(innovation)):
+            seen = self.sight.see(self._root)
+            rows = compressed(seen, innovation[None], problem.error_std, problem.comm)
             shrink, weights = woodbury.kalman(rows, count)
             problem.forecast[0] += combine(weights, self._root)
             root = flatten(gather(self._root, self._domain), self._names, self._domain)

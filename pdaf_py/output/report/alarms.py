@@ -32,6 +32,8 @@ REASONS = {
         "A row needs sea in all the cells around it. Check the mask, or use a finer grid.",
     ),
     "late": ("came after their cycle", "Resume only once a cycle's files are all there."),
+    "thinned": ("thinned out", "Check `observations.{}.thin`."),
+    "not_positive": ("without a logarithm", "Look for fill values with `pdaf-py obs FILE`."),
 }
 _OPTIONS = {
     "observations.{}.error_std": "--error-std",
@@ -177,7 +179,7 @@ def retuning(ratio: float, track: Track, setup: Setup) -> str:
 
 def harmless(reason: str, twin: bool) -> bool:
     """Files often hold more than a run asks for, and a twin's network takes no heed of land."""
-    return reason in ("other_quantity", "outside_period", "duplicate") or (
+    return reason in ("other_quantity", "outside_period", "duplicate", "thinned") or (
         twin and reason == "land"
     )
 

@@ -1,0 +1,95 @@
+"""The ensemble-on-demand filter: Kim (2008), section 7.5."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from pdaf_py.analysis.moments import moments
+from pdaf_py.cycling.schedule import span_of
+from pdaf_py.errors import InputError
+from pdaf_py.filters.base import Analyser, Filter, Sight, StateFilter
+from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
+from pdaf_py.filters.ensemble.global_update import SquareRoot
+from pdaf_py.filters.ensemble.local_update import LocalTransform
+from pdaf_py.filters.learning.context import Context
+from pdaf_py.filters.learning.parameters import Values
+from pdaf_py.filters.learning.settings import Learning
+from pdaf_py.filters.scope import Scope
+from pdaf_py.model import Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnDemand(StateFilter):
+    """One state. When data arrive, copies of it run on for `span` seconds, each with its own noise
+    and drivers. How they part gives the gain, and then they are dropped.
+    """
+
+    scope_keys: ClassVar[tuple[str, ...]] = ("region", "vertical_radius", "updates")
+    takes_members: ClassVar[bool] = True
+    takes_draws: ClassVar[bool] = False
+
+    span: float
+    inflation: float = 1.0
+    radius: float | None = None
+
+    def __post_init__(self) -> None:
+        if not 1e-6 <= self.span <= 1e11:
+            raise InputError(f'span must be a time above 0, such as "1min", not {self.span}.')
+        self.gain()
+
+    def gain(self) -> Filter:
+        """The filter whose mean increment is this one's."""
+        if self.radius is None:
+            return SquareRoot(inflation=self.inflation)
+        return LocalTransform(inflation=self.inflation, radius=self.radius)
+
+    def check(self, model: Model, learning: Learning) -> None:
+        """It suits any model."""
+
+    def own_runs(self, model: Model, scope: Scope, members: int) -> int:
+        return members
+
+    def perturbs_drivers(self) -> bool:
+        return True
+
+    def start(self, context: Context) -> Analyser:
+        return _OnDemandAnalyser(self, context)
+
+
+class _OnDemandAnalyser(Analyser):
+    partial = True
+
+    def __init__(self, method: OnDemand, context: Context) -> None:
+        self._span, self._dynamics, self._count = method.span, context.dynamics, context.members
+        self._inner = EnsembleAnalyser(method.gain(), context.domain, context.scope)
+
+    def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
+        self.sight = sight
+        self._inner.prepare(sight, None)
+
+    def reach(self) -> np.ndarray | None:
+        return self._inner.reach()
+
+    def analyse(self, values: Values) -> list[str]:
+        sight, problem = self.sight, self.sight.problem
+        if not problem.comm.reduce(len(problem.observed)):
+            return []
+        members = problem.forecast.repeat(self._count, axis=0)
+        disturbed = self._dynamics.disturbed(self._count, problem.stream.child("on demand"))
+        with problem.comm.ledger.phase("forecast"):
+            disturbed(members, sight.time, sight.time + span_of(self._span), True)
+        predicted = sight.predict(members)[:, sight.used]
+        predicted += problem.predicted[0] - moments(predicted)[0]
+        before = moments(members)[0]
+        self._inner.sight = replace(
+            sight, problem=replace(problem, forecast=members, predicted=predicted)
+        )
+        warnings = self._inner.analyse({})
+        increment, state = np.nan_to_num(moments(members)[0] - before), problem.forecast[0]
+        np.add(state, increment, out=state, where=increment != 0)
+        return warnings
+
+    def release(self) -> None:
+        super().release()
+        self._inner.release()
