@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdaf_drivers.studies.ionosphere.globe import HOUR, Maps, hour_of_day
+from pdaf_drivers.studies.ionosphere.globe import Maps, hour_of_day
 
 Indices = tuple[ArrayLike, ArrayLike, ArrayLike]
 """As NRLMSIS takes them: the F10.7 of the day before, its 81-day mean, and the daily Ap."""
 
-_MEASURED_AT = 20  # UT: noon at Penticton, where F10.7 is measured
 _IRI_KM = np.geomspace(80, 2000, 70)  # IRI ends there, and so has no plasmasphere
 _TECU = 1e16
 _CREST_KM = 350.0
@@ -20,32 +19,19 @@ _CREST_KM = 350.0
 
 def indices_at(times: np.ndarray, file: Path) -> Indices:
     from pdaf_models.ionosphere.weather import SpaceWeather
+    from pdaf_models.nrlmsis.empirical import daily_indices
 
-    weather = SpaceWeather([file], {})
-    days, day = np.unique(times.astype("M8[D]").astype("M8[us]"), return_inverse=True)
-    eighths = days[:, None] + (3 * np.arange(8) + 1.5) * HOUR
-    return (
-        weather.series("f107", days + (_MEASURED_AT - 24) * HOUR)[day],
-        weather.series("f107_mean", days + _MEASURED_AT * HOUR)[day],
-        weather.series("ap", eighths.ravel()).reshape(-1, 8).mean(axis=1)[day],
-    )
+    return daily_indices(SpaceWeather([file], {}), times)
 
 
 def nrlmsis(
     time: np.ndarray, lon: ArrayLike, lat: ArrayLike, km: ArrayLike, indices: Indices
 ) -> dict[str, np.ndarray]:
     """The density (kg/m3) and temperature (K) of NRLMSIS 2.1. The arguments are broadcast."""
-    import pymsis
+    from pdaf_models.nrlmsis.empirical import DENSITY, TEMPERATURE, evaluate
 
-    points = np.broadcast_arrays(time, lon, lat, km, *indices)
-    *places, f107, mean, ap = (np.ravel(column) for column in points)
-    # With all three indices given, pymsis downloads none.
-    found = pymsis.calculate(*places, f107, mean, np.repeat(ap[:, None], 7, axis=1), version=2.1)
-    found = found.astype(float).reshape(*points[0].shape, -1)
-    return {
-        "density": found[..., pymsis.Variable.MASS_DENSITY],
-        "temperature": found[..., pymsis.Variable.TEMPERATURE],
-    }
+    found = evaluate(time, lon, lat, km, *indices)
+    return {"density": found[..., DENSITY], "temperature": found[..., TEMPERATURE]}
 
 
 def iri_tec(like: Maps, day: str, f107: float) -> Maps | None:
