@@ -66,6 +66,7 @@ def test_each_public_name_key_option_and_fate_is_in_the_manual():
     names = {*pdaf_py.__all__, *METHODS, *cli.commands, *(fate.name.lower() for fate in Fate)}
     names |= {*STUDIES, *(path.stem for path in ROOT.glob("drivers/*/experiments/*.toml"))}
     tables = schema.SetSettings, schema.OrbitSettings, schema.SpinUpSettings, schema.OutputSettings
+    tables += schema.ScopeSettings, schema.PieceSettings, schema.ForecastSettings
     for table in (schema.Settings, schema.DriverSettings, *tables):
         names |= set(table.model_fields)
     models = [entry.load() for entry in installed_models().values()]

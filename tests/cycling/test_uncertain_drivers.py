@@ -107,7 +107,8 @@ def test_where_nothing_is_observed_inflation_leaves_the_estimate_alone(run):
         (["ensemble.members=3", TAP], "estimate has no effect on the method none"),
         ([*ETKF, GAUGE, TAP, "observations.gauge.assimilate=false"], "no set is assimilated"),
         ([*ETKF, GAUGE, "truth.drivers.snow=1"], "truth.drivers.snow is not a driver"),
-        ([*ETKF, GAUGE, "truth.drivers.rain.std=1"], "must be a number to add"),
+        ([*ETKF, GAUGE, "truth.drivers.rain='much'"], "must be a number to add"),
+        ([*ETKF, GAUGE, "truth.drivers.rain.std=1"], "Choose from: every, offsets"),
     ],
 )
 def test_what_would_have_no_effect_is_refused(pdaf, toy_model, changes, message):

@@ -20,7 +20,7 @@ def attempt(ranks, experiment, out, changes, wall_time=None):
 
 def pond_with(**keys):
     """The changes that give the pond these keys as its whole [filter]."""
-    members = ["ensemble.members=5"] * (keys["method"] not in ("adaptive", "kalman"))
+    members = ["ensemble.members=5"] * (keys["method"] not in ("adaptive", "kalman", "lukf"))
     return [f"filter={results.inline(keys)}", *members]
 
 
@@ -40,5 +40,13 @@ MEMORIES = {
         *pond_with(method="letkf", radius=40.0, tune=["inflation"]),
         "drivers.spring={std=0.3, time='3h', estimate=true}",
     ],
-}
+    "unscented": pond_with(
+        method="lukf", region={"lon": [0, 10]}, model_covariance="drivers", frozen_after=60.0,
+        complement="closed-loop", samples=3, sampling_cycles=2,
+    ),
+    "on demand": [
+        *pond_with(method="enodkf", span=60.0, markov=True, region={"lon": [0, 30], "edge": 0.5}),
+        "forecast={leads=['1h', '3h'], every=2}", "areas.west.lon=[0, 10]",
+    ],
+}  # fmt: skip
 """Between them, these use all that a filter can keep."""
