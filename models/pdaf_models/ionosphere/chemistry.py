@@ -57,22 +57,23 @@ def n_with_o2(temperature: Vector) -> Vector:
 
 
 @kernel
-def react(column: np.ndarray, levels: Levels, dt: float) -> None:
+def react(column: np.ndarray, place: np.ndarray, levels: Levels, dt: float) -> None:
     """Changes the densities, and adds to HEAT."""
-    c = lanes.vectors(column)
+    c, site = lanes.vectors(column), lanes.vectors(place)
     for k in range(1, levels.top + 1):
-        ion_heat, excited = _ions(c, k, dt)
+        ion_heat, excited = _ions(c, site, k, dt)
         heat = ion_heat + _neutrals(c, k, excited, dt)
         c[r.HEAT, k] += CHARGE / dt * heat
         gas.add_up(c, k)
 
 
 @lanes.inline
-def _ions(c: np.ndarray, k: int, dt: float) -> tuple[Vector, Vector]:
+def _ions(c: np.ndarray, site: np.ndarray, k: int, dt: float) -> tuple[Vector, Vector]:
     """Returns the heat in eV/m3, and the N(2D) made."""
     o, o2, n2, n, no = c[r.OXYGEN, k], c[r.O2, k], c[r.N2, k], c[r.N, k], c[r.NO, k]
-    from_o, from_o2 = dt * c[r.IONISED + r.OXYGEN, k], dt * c[r.IONISED + r.O2, k]
-    from_n2, electrons = dt * c[r.IONISED + r.N2, k], c[r.ELECTRONS, k]
+    making, losing = dt * site[r.IONISATION_FACTOR], dt * site[r.LOSS_FACTOR]
+    from_o, from_o2 = making * c[r.IONISED + r.OXYGEN, k], making * c[r.IONISED + r.O2, k]
+    from_n2, electrons = making * c[r.IONISED + r.N2, k], c[r.ELECTRONS, k]
     ion, electron = c[r.ION_TEMPERATURE, k], c[r.ELECTRON_TEMPERATURE, k]
     cool_ions, cool_electrons = lanes.sqrt(300.0 / ion), lanes.sqrt(300.0 / electron)
 
@@ -92,7 +93,7 @@ def _ions(c: np.ndarray, k: int, dt: float) -> tuple[Vector, Vector]:
     # O+ + N2 -> NO+ + N, and O+ + O2 -> O2+ + O. The ions' drift adds to the energy of a collision.
     drifting = 0.64 * ion + 0.36 * c[r.TEMPERATURE, k] + 3.4 * DALTON / BOLTZMANN * c[r.SLIP, k]
     drifting = lanes.minimum(drifting, _HOTTEST)
-    by_n2, by_o2 = dt * o_plus_with_n2(drifting) * n2, dt * o_plus_with_o2(drifting) * o2
+    by_n2, by_o2 = losing * o_plus_with_n2(drifting) * n2, losing * o_plus_with_o2(drifting) * o2
     o_plus = (c[r.O_PLUS, k] + from_o - passed_on) / (1.0 + by_n2 + by_o2)
     op_n2, op_o2 = o_plus * by_n2, o_plus * by_o2
     heat += 1.09 * op_n2 + 1.55 * op_o2

@@ -116,7 +116,7 @@ def evolve(
             plasma.collide(column, place, levels, calibration)
             plasma.lift(column, place, levels, dt)
             ionisation.irradiate(column, place, levels, calibration, sunlight, night_sky)
-            chemistry.react(column, levels, dt)
+            chemistry.react(column, place, levels, dt)
             energy.radiate(column, levels, calibration)
         else:
             for k in range(1, levels.top + 1):

@@ -12,6 +12,7 @@ from pdaf_models.ionosphere import climate, layer
 from pdaf_models.ionosphere import rows as r
 from pdaf_models.ionosphere.batch import State, side_by_side
 from pdaf_models.ionosphere.constants import Calibration
+from pdaf_models.ionosphere.errors import Errors
 from pdaf_models.ionosphere.fields import fields_on
 from pdaf_models.ionosphere.mesh import Mesh
 from pdaf_models.ionosphere.stepper import Stepper
@@ -55,15 +56,24 @@ def ionosphere(
     joule_factor: float = _CALIBRATED.joule_factor,
     eddy_diffusion: float = _CALIBRATED.eddy_diffusion,
     storm_onset: str | datetime | date | None = None,
+    errors: dict[str, float] | None = None,
+    error_hours: float | None = None,
+    error_km: float | None = None,
+    match_tec: bool | None = None,
 ) -> Model:
     """The ionosphere and the thermosphere from 100 km up, after Ridley, Deng and Tóth (2006).
 
     `cells` counts longitudes, latitudes and levels; with a `site` there is one column. The keys
     from `f107` to `power` hold a driver constant, whatever the `driver_files` say. A `storm_onset`
-    makes up the solar wind of a great storm that begins then.
+    makes up the solar wind of a great storm that begins then. `errors` adds maps of the model's
+    own errors to its fields, and gives their standard deviations. `match_tec` scales each
+    analysed column's O+ to its analysed `tec`.
     """
     mesh = Mesh(cells, top_km, site)
     longest, boundary = mesh.time_step(dt), climate.Boundary(mesh)
+    noises = Errors(mesh, errors or {}, error_hours, error_km)
+    if match_tec and mesh.is_column:
+        raise InputError("match_tec is for the globe. Leave it out for one column.")
     constants = {"kp": kp} | dict(
         zip(_MEASURED, (f107, f107_mean, by, bz, speed, power), strict=True)
     )
@@ -86,7 +96,7 @@ def ionosphere(
             fluxes = scale * forcing.f107, scale * forcing.f107_mean
             below = boundary.at(step.start)
             state = climate.first_state(mesh, step.tile.box, step.start, *fluxes, below, cos_zenith)
-            return {name: state[row] for name, row in r.STORED.items()}
+            return {name: state[row] for name, row in r.STORED.items()} | noises.first(step)
 
         return side_by_side(work, {}, np.hstack([_driven(step), step.draw("solar flux", 1)]))
 
@@ -97,7 +107,10 @@ def ionosphere(
         def work(state: State, drivers: list[float], runs: int) -> State:
             stepper, (calibration, forcings) = stepper_of(step.tile, runs), _named(drivers)
             stepper.load(state)
-            for middle, forcing in zip(middles, forcings, strict=True):
+            drifting = noises.during(state, step, steps)
+            for middle, forcing, maps in zip(middles, forcings, drifting, strict=True):
+                state.update(maps)
+                stepper.take_errors(maps)
                 time = step.start + timedelta(seconds=middle)
                 spectra = stepper.surroundings.move_to(time, forcing, calibration)
                 stepper.step(step.seconds / steps, calibration, spectra)
@@ -111,22 +124,30 @@ def ionosphere(
             stepper, (calibration, (forcing,)) = stepper_of(step.tile, runs), _named(drivers)
             stepper.load(state)
             found = stepper.derive(step.start, forcing, calibration)
-            closed = stepper.on_tile(stepper.surroundings.closed_field)
-            full = calibration.plasmasphere * math.sqrt(forcing.f107_mean / 100)
-            above = full * (0.3 + 0.7 * closed)
+            above = _plasmasphere(stepper, state, forcing)
             tec = layer.total_content(found["electron_density"], mesh.levels, above)
             return found | {"tec": tec} | layer.peak(found["electron_density"], mesh.levels)
 
         return side_by_side(work, state, _driven(step))
 
+    def repair(state: State, step: Step) -> None:
+        stepper, (calibration, (forcing,)) = (
+            stepper_of(step.tile, 1),
+            _named(_driven(step).tolist()),
+        )
+        stepper.surroundings.move_to(step.start, forcing, calibration)
+        above = _plasmasphere(stepper, state, forcing)
+        state["log_o_plus"] = layer.scaled_to(state["tec"], state, mesh.levels, above)
+
     return Model(
         mesh.grid,
-        fields_on(mesh.levels),
+        fields_on(mesh.levels) + noises.fields,
         advance,
         initial,
         tiled=not mesh.is_column,
         batched=mesh.is_column,
         diagnose=diagnose,
+        repair=repair if match_tec else None,
         drivers=list(_drivers(weather, parameters)),
         check=weather.check,
         quantities=[
@@ -134,6 +155,13 @@ def ionosphere(
             Ray("slant_tec", "electron_density", "TECU", factor=1e3 / layer.TECU, total="tec"),
         ],
     )
+
+
+def _plasmasphere(stepper: Stepper, state: State, forcing: Forcing) -> np.ndarray:
+    """Its content in TECU."""
+    full = _CALIBRATED.plasmasphere * math.sqrt(forcing.f107_mean / 100)
+    usual = full * (0.3 + 0.7 * stepper.on_tile(stepper.surroundings.closed_field))
+    return np.asarray(usual * np.exp(state.get("plasmasphere_error", 0.0)))
 
 
 def _drivers(weather: SpaceWeather, parameters: dict[str, float]) -> Iterator[Driver]:

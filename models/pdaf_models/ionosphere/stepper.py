@@ -17,6 +17,11 @@ from pdaf_models.ionosphere.surroundings import Forcing, Surroundings
 from pdaf_py import Tile, lanes
 
 _LINE = 8  # doubles in a line of the processor's cache
+_ERRORS = {
+    "ionisation_error": (r.IONISATION_FACTOR, np.exp),
+    "loss_error": (r.LOSS_FACTOR, np.exp),
+    "drift_error": (r.EXTRA_RISE, np.positive),
+}
 
 
 def _aligned(*shape: int) -> np.ndarray:
@@ -54,6 +59,15 @@ class Stepper:
     def load(self, state: Mapping[str, np.ndarray]) -> None:
         for name, row in r.STORED.items():
             self.fields[row] = state[name]
+        self.take_errors(state)
+
+    def take_errors(self, maps: Mapping[str, np.ndarray]) -> None:
+        """Those that act within the columns, if the model has them."""
+        for name, (row, function) in _ERRORS.items():
+            if name in maps:
+                site = self.surroundings.site[row]
+                self.on_tile(site)[...] = function(maps[name])
+                site[self._count :] = site[self._count - 1]
 
     def save(self, state: Mapping[str, np.ndarray]) -> None:
         for name, row in r.STORED.items():

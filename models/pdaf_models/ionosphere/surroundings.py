@@ -59,6 +59,7 @@ class Surroundings:
         lon, lat = np.meshgrid(mesh.lon, mesh.lat)
         self._up = self._cut(direction(lon, lat))
         self.site = np.zeros((r.SITE, size))
+        self.site[[r.IONISATION_FACTOR, r.LOSS_FACTOR]] = 1
         self.site[r.SIN_LAT] = self._up[:, 2]
         self.site[r.COS_LAT] = self._cut(np.cos(np.radians(lat)))
         points = max(1, math.ceil(math.degrees(mesh.lat_step) / _FINEST - 1e-9))
@@ -123,7 +124,7 @@ def _by_local_time(
         evening = 0.22 * max(0.0, activity - 60) * (math.exp(-(((hour - 18.7) / 1.2) ** 2)) - 0.089)
         rising = calibration.equatorial_drift * math.cos(math.pi / 12 * (hour - 11)) + evening
         eastward = (25 + 65 * math.cos(math.pi / 12 * (hour - 23))) * (0.6 + activity / 375)
-        rising, eastward = tropical[i] * rising, tropical[i] * eastward
+        rising, eastward = tropical[i] * rising + site[r.EXTRA_RISE, i], tropical[i] * eastward
         level = max(level, 1e-9)
         site[r.DRIFT_EAST, i] = (eastward * b_north - rising * b_east * b_up) / level
         site[r.DRIFT_NORTH, i] = -(eastward * b_east + rising * b_north * b_up) / level

@@ -46,7 +46,7 @@ def test_one_colour_makes_a_chapman_layer(zenith):
     air, c = oxygen_in_one_colour(zenith)
     c[r.ION_TEMPERATURE], c[r.ELECTRONS], oxygen = 500, 1e4, c[r.O2].copy()
     for _ in range(30):
-        chemistry.react(c, air.levels, 60.0)
+        chemistry.react(c, air.block().place, air.levels, 60.0)
         c[r.O2] = oxygen
     fine, cosine = np.linspace(100e3, 300e3, 20001), np.cos(np.radians(zenith))
     scale = constants.k * 500 / (MASSES[r.O2] * gravity(fine))
@@ -104,7 +104,7 @@ def test_chemistry_conserves_atoms_and_charge(sunny, seed, dt, recombining):
     if not recombining:
         c[r.ELECTRON_TEMPERATURE] = 1e60
     before, made = count(c), dt * c[r.IONISED : r.IONISED + 3, 1:-1].sum(axis=0)
-    chemistry.react(c, sunny.levels, dt)
+    chemistry.react(c, block.place, sunny.levels, dt)
     after = count(c)
     assert after[:2] == pytest.approx(before[:2], rel=1e-13)
     assert c[r.ELECTRONS, 1:-1] == pytest.approx(after[2], rel=1e-15)
