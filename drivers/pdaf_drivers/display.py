@@ -5,16 +5,23 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from pdaf_py.output.report.quantities import LOG_UNITS, leading_fields, measure_of, observed_fields
+from pdaf_py.output.report.words import counted, lead_time
+
+if TYPE_CHECKING:
+    from pdaf_drivers.schema import Settings
+
 _TERMINALS = ("/dev/pts/", "/dev/tty")
 _STAGES = ("free", "forecast", "analysis")
-_MOST_TUNED = 12
+_RIVALS = ("free", "persistence", "forecast")
+_MOST_TUNED, _MOST_LEADS = 12, 5
 _BAR_SECONDS, _LOG_SECONDS = 0.2, 10.0
 
 
@@ -76,14 +83,25 @@ class Display:
         else:
             yield update
 
-    def scores(self, summary: dict[str, Any]) -> None:
-        """The closing table: RMS errors against the truth and against each set of observations."""
+    def scores(self, summary: dict[str, Any], settings: "Settings | None" = None) -> None:
+        """The closing tables: RMS errors against the truth and against each set of observations.
+
+        The `settings` say which of many fields matter, and which sets hold logarithms.
+        """
+        fields, labels = _leading(summary, settings), _labels(summary, settings)
         if not summary["spread"]:
-            self._verification(summary["observations"])
+            self._verification(summary["observations"], labels)
         elif summary["observations"]:
-            self._stages(summary)
+            self._stages(summary, fields, labels)
+            self._areas(summary, fields)
+            self._leads(summary["observations"], labels)
+            if unshown := len(summary.get("rmse", {})) - len(fields):
+                self.say(f"summary.json has the errors of {counted(unshown, 'more field')}.")
         for name, entry in summary["observations"].items():
-            if reasons := ", ".join(f"{n:,} {why}" for why, n in entry["rejected"].items()):
+            rejected = dict(entry["rejected"])
+            if thinned := rejected.pop("thinned", 0):
+                self.say(f"Thinning left out {thinned:,} of the {entry['read']:,} rows of {name}.")
+            if reasons := ", ".join(f"{n:,} {why}" for why, n in rejected.items()):
                 self.say(f"Rejected from {name}: {reasons}.")
         if tuned := [f"{name} {value:.4g}" for name, value in summary["tuned"].items()]:
             more = f", and {len(tuned) - _MOST_TUNED} more" * (len(tuned) > _MOST_TUNED)
@@ -95,24 +113,68 @@ class Display:
                 self.say(f"Estimated {name}: {value} (given {last['free']:.4g}{truth}).")
         self.notes("warning", summary["warnings"])
 
-    def _verification(self, sets: dict[str, Any]) -> None:
+    def _verification(self, sets: dict[str, Any], labels: dict[str, str]) -> None:
         """Of a lone run, which has neither stages nor a spread."""
         rows = [
-            [name, *_counts(entry), *(_told(entry[score]["free"]) for score in ("rmse", "bias"))]
+            [
+                labels[name],
+                *_counts(entry),
+                *(_told(entry[score]["free"]) for score in ("rmse", "bias")),
+            ]
             for name, entry in sets.items()
         ]
         if rows:
             self.table(["Against", "used", "rejected", "RMS error", "observed\nminus run"], rows)
 
-    def _stages(self, summary: dict[str, Any]) -> None:
+    def _stages(self, summary: dict[str, Any], fields: list[str], labels: dict[str, str]) -> None:
         rows = [
-            [f"truth of {name}", "", "", *_errors(rmse, summary["spread"][name])]
-            for name, rmse in summary.get("rmse", {}).items()
+            [f"truth of {name}", "", "", *_errors(summary["rmse"][name], summary["spread"][name])]
+            for name in fields
         ]
         for name, entry in summary["observations"].items():
-            label = name if entry["assimilated"] or not entry["used"] else f"{name} (withheld)"
+            label = labels[name] + " (withheld)" * bool(entry["used"] and not entry["assimilated"])
             rows.append([label, *_counts(entry), *_errors(entry["rmse"], entry["spread"])])
         self.table(["RMS error against", "used", "rejected", *_STAGES, "forecast\nspread"], rows)
+
+    def _areas(self, summary: dict[str, Any], fields: list[str]) -> None:
+        if areas := summary.get("areas"):
+            scored = [summary, *areas.values()]
+            rows = [[name, *(_ratio(own["rmse"][name]) for own in scored)] for name in fields]
+            self.table(["Analysis error\nover the free run's", "whole grid", *areas], rows)
+
+    def _leads(self, sets: dict[str, Any], labels: dict[str, str]) -> None:
+        """Of many leads, a few from the first to the last."""
+        rows = []
+        for name, entry in sets.items():
+            leads = entry.get("leads", []) if entry["used"] else []
+            few = min(len(leads), _MOST_LEADS)
+            for place in range(few):
+                lead = leads[place * (len(leads) - 1) // max(1, few - 1)]
+                errors = (_told(lead["rmse"][rival]) for rival in _RIVALS)
+                when, count = lead_time(lead["reached"] or lead["lead"]), f"{lead['rows']:,}"
+                rows.append([labels[name] * (not place), when, count, *errors])
+        if rows:
+            self.table(["RMS error against", "at lead", "rows", *_RIVALS], rows)
+
+
+def _leading(summary: dict[str, Any], settings: "Settings | None") -> list[str]:
+    """The fields of a twin that the tables show: the observed ones, and then the stored ones."""
+    fields, preferred = summary.get("rmse", {}), []
+    if settings is not None:
+        sets = sorted(settings.observations.values(), key=lambda given: not given.assimilate)
+        preferred = observed_fields((given.quantity or "" for given in sets), fields)
+        for name in fields if settings.output.fields is None else settings.output.fields:
+            owners = [field for field in fields if f"{name}_".startswith(f"{field}_")]
+            preferred += sorted(owners, key=len)[-1:]
+    return leading_fields(preferred, fields)
+
+
+def _labels(summary: dict[str, Any], settings: "Settings | None") -> dict[str, str]:
+    labels = {name: name for name in summary["observations"]}
+    for name, given in ({} if settings is None else settings.observations).items():
+        if measure_of(given.quantity or "", summary["spread"]).units == LOG_UNITS:
+            labels[name] += " (ln)"
+    return labels
 
 
 def _launcher_is_redirected() -> bool:
@@ -130,8 +192,15 @@ def _errors(rmse: dict[str, float | None], spread: dict[str, float | None]) -> l
     return list(map(_told, numbers))
 
 
+def _ratio(rmse: dict[str, float | None]) -> str:
+    analysis, free = rmse["analysis"], rmse["free"]
+    return "-" if analysis is None or not free else f"{analysis / free:.3f}"
+
+
 def _counts(entry: dict[str, Any]) -> tuple[str, str]:
-    return f"{entry['used']:,}", f"{entry['read'] - entry['used']:,}"
+    """Rows that were thinned out are neither used nor rejected."""
+    rejected = entry["read"] - entry["used"] - entry["rejected"].get("thinned", 0)
+    return f"{entry['used']:,}", f"{rejected:,}"
 
 
 def _told(number: float | None) -> str:

@@ -1,6 +1,8 @@
+import base64
 import json
 import os
 import shutil
+import zlib
 from types import SimpleNamespace
 
 import netCDF4
@@ -49,6 +51,39 @@ def visit(browser):
     yield open_page
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def maps():
+    """Reads the maps of a page as its script does."""
+    return SimpleNamespace(unpacked=_unpacked, shown=_shown, overall=_overall)
+
+
+def _codes(text):
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8).cumsum(dtype=np.uint8)
+
+
+def _values(codes, scale):
+    step = (scale["high"] - scale["low"]) / 254
+    return np.where(codes == 255, np.nan, scale["low"] + step * codes), step
+
+
+def _unpacked(field, level=0):
+    """(frames, layers, cells) codes."""
+    layers = len(field["panels"]) + field["marked"] + field["outlined"]
+    return _codes(field["levels"][level]["packed"]).reshape(len(field["cycles"]), layers, -1)
+
+
+def _shown(field, key, level=0):
+    """A panel's values, and the step between two codes."""
+    panel = [each["key"] for each in field["panels"]].index(key)
+    return _values(_unpacked(field, level)[:, panel], field["levels"][level]["scales"][panel])
+
+
+def _overall(field, level=0):
+    """The logarithms of the ratios of RMS errors, and the step between two codes."""
+    entry = field["levels"][level]["overall"]
+    return _values(_codes(entry["packed"]).reshape(1 + field["outlined"], -1)[0], entry["scale"])
 
 
 @pytest.fixture
@@ -107,7 +142,7 @@ def write_basin(folder, shape=(18, 14), cycles=6, levels=2, extra=0, rough=False
         file.pdaf_py_format = 1
         file.createDimension("obs", rows)
         numbers = {"cycle": np.arange(rows) // 10 + 1, "rank": 2, "lat": y[ny - 2], "value": 0.0}
-        numbers |= {"lon": np.tile(x[:10], cycles), "error_std": 0.04}
+        numbers |= {"lon": np.tile(x[:10], cycles), "error_std": 0.04, "vertical": np.nan}
         for column, values in (numbers | {"forecast_mean": 0.03, "forecast_spread": 0.03}).items():
             _put(file, column, "obs", np.broadcast_to(values, rows))
         for column, word in (("set", "altimeter"), ("quantity", "ssh"), ("fate", "used")):

@@ -1,8 +1,6 @@
 """The numbers behind the charts and the maps, and the size of the page."""
 
-import base64
 import math
-import zlib
 from pathlib import Path
 
 import netCDF4
@@ -15,28 +13,14 @@ import results
 from pdaf_py.output.report import budget, charts, gridded, rows, write_report
 from pdaf_py.output.report.budget import Extent
 from pdaf_py.output.report.colours import palette, scale_of
-from pdaf_py.output.report.frames import viewer_data
+from pdaf_py.output.report.frames import Scene, viewer_data
+from pdaf_py.output.report.places import Places
 from pdaf_py.output.report.run import read_run
 from pdaf_py.output.report.run_page import phases
 from pdaf_py.output.report.stored import opened
 
 
-def unpacked(field, level=0):
-    """(frames, layers, cells) codes."""
-    steps = zlib.decompress(base64.b64decode(field["levels"][level]["packed"]))
-    codes = np.frombuffer(steps, np.uint8).cumsum(dtype=np.uint8)
-    return codes.reshape(len(field["cycles"]), len(field["panels"]) + field["marked"], -1)
-
-
-def shown(field, key, level=0):
-    """A panel's values, and the step between two codes."""
-    panel = [each["key"] for each in field["panels"]].index(key)
-    scale, codes = field["levels"][level]["scales"][panel], unpacked(field, level)[:, panel]
-    step = (scale["high"] - scale["low"]) / 254
-    return np.where(codes == 255, np.nan, scale["low"] + step * codes), step
-
-
-def test_maps_hold_the_stored_values_with_the_observed_field_first(basin):
+def test_maps_hold_the_stored_values_with_the_observed_field_first(basin, maps):
     made = basin()
     ssh, u = read_run(made.folder).viewer["fields"]
     assert (ssh["name"], u["name"]) == ("ssh", "u")
@@ -48,13 +32,13 @@ def test_maps_hold_the_stored_values_with_the_observed_field_first(basin):
         (ssh, 0, "error", 0 * wave + 0.01),
         (u, 1, "analysis", (wave + 0.01) / 2),
     ]:
-        values, step = shown(field, key, level)
+        values, step = maps.shown(field, key, level)
         np.testing.assert_allclose(values, expected, atol=2 * step)
     truth, free, analysis = ssh["levels"][0]["scales"][:3]
     assert truth == free == analysis
     marks, centred = np.zeros((18, 14)), 1 + 5 * 11 + 5
     marks[16, :10] = centred
-    assert unpacked(ssh)[3, -1].tolist() == marks.ravel().tolist()
+    assert maps.unpacked(ssh)[3, -1].tolist() == marks.ravel().tolist()
 
 
 def test_a_staggered_plane_is_labelled_in_degrees_and_keeps_its_shape(basin):
@@ -65,7 +49,7 @@ def test_a_staggered_plane_is_labelled_in_degrees_and_keeps_its_shape(basin):
     assert u["aspect"] == pytest.approx(14 / 18)
 
 
-def test_thinned_frames_keep_their_cycles(pdaf, monkeypatch):
+def test_thinned_frames_keep_their_cycles(pdaf, monkeypatch, maps):
     changes = ["cycles=90", "output.every=3", "output.report=false"]
     pdaf("run", "lorenz96", "--out", "out", set=changes)
     monkeypatch.setattr(budget, "FIELD_BYTES", 2500)
@@ -75,20 +59,21 @@ def test_thinned_frames_keep_their_cycles(pdaf, monkeypatch):
     assert 5 < len(cycles) < 15
     assert f"{len(cycles)} of the 30 stored times" in x["thinned"]
     assert x["times"] == pytest.approx(0.05 * cycles)
-    values, step = shown(x, "truth")
+    values, step = maps.shown(x, "truth")
     truth = results.variables("out/analysis.nc")["x_truth"]
     np.testing.assert_allclose(values, truth[cycles // 3 - 1], atol=0.51 * step)
 
 
-def test_a_long_line_is_shown_in_stretches_of_neighbouring_times(basin):
+def test_a_long_line_is_shown_in_stretches_of_neighbouring_times(basin, maps):
     made = basin(shape=(1, 12), cycles=12_345, levels=1)
     with opened(made.folder / "analysis.nc") as file:
         timeline, field = gridded.read_timeline(file, False), gridded.read_field(file, "ssh")
-        (ssh,) = viewer_data([field], timeline, 1, {})["fields"]
+        scene = Scene(timeline, gridded.read_instants(file), Places.of({}, []))
+        (ssh,) = viewer_data([field], scene)["fields"]
     cycles = np.reshape(ssh["cycles"], (20, 100))
     assert (cycles[0, 0], cycles[-1, -1]) == (1, 12_345)
     assert (np.diff(cycles) == 1).all()
-    values, step = shown(ssh, "truth")
+    values, step = maps.shown(ssh, "truth")
     np.testing.assert_allclose(values, made.wave[cycles.ravel() - 1, 0], atol=0.51 * step)
 
 

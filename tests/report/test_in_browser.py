@@ -89,7 +89,10 @@ def test_an_ensemble_that_runs_free_gets_no_verdict_and_no_alarm(report_of):
 
 def test_maps_have_north_up_grey_land_and_choosers(basin, visit):
     page = visit(write_report(basin().folder).parent)
-    assert panels(page) == ["truth", "free", "analysis", "increment", "error", "spread"]
+    assert panels(page) == [
+        *("overview", "overview", "truth", "free", "analysis"),
+        *("increment", "error", "ratio", "spread"),
+    ]
     canvas = page.locator("[data-panel=truth] canvas")
     height = (canvas.bounding_box()["width"] - 62) * 18 / 14
     column = canvas.evaluate("c => [...c.getContext('2d').getImageData(60, 0, 1, c.height).data]")
@@ -97,6 +100,9 @@ def test_maps_have_north_up_grey_land_and_choosers(basin, visit):
     assert (land[0], land[-1]) == pytest.approx((6 + height * 2 / 3, 6 + height), abs=3)
     page.locator("[data-panel=error] canvas").hover(position={"x": 200, "y": 60})
     assert page.inner_text("[data-panel=error] output").endswith(" 0.01 m")
+    for panel in ("overview", "ratio"):  # 0.01 over 0.5
+        page.locator(f"[data-panel={panel}] canvas").first.hover(position={"x": 200, "y": 60})
+        assert page.locator(f"[data-panel={panel}] output").first.inner_text() == "≈ 0.02"
 
     assert page.is_hidden("#level")
     page.fill("#slider", "2")

@@ -1,6 +1,7 @@
 """The rules, on made-up scores whose answers can be worked out by hand."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -139,6 +140,31 @@ def test_one_state_is_told_only_of_its_own_settings(method, spreads):
     assert named <= {*schema.keywords(METHODS[method]), *schema.keywords(Learning)}
 
 
+@pytest.mark.parametrize(
+    ("method", "spread", "wanted"),
+    [
+        ("ukf", 0.1, "model_covariance"),
+        ("lukf", 0.1, "model_covariance"),
+        ("lukf", np.nan, "model_covariance"),
+        ("enodkf", np.nan, "span"),
+    ],
+)
+def test_the_cures_of_the_unscented_and_on_demand_filters_are_their_own(method, spread, wanted):
+    setup, kind = Setup(method, single=True, confined=method == "lukf"), METHODS[method]
+    found = [rule([track([1, 6], spread)], setup) for rule in (alarms.divergence, alarms.collapse)]
+    cures = " ".join(cure for alarm in found if alarm for cure in alarm.cures)
+    named = set(re.findall(r"`filter\.(\w+)", cures))
+    assert wanted in named
+    assert named <= {*schema.keywords(kind), *kind.scope_keys, *schema.keywords(Learning)}
+
+
+@pytest.mark.parametrize(("error", "diverged"), [(4, False), (6, True)])
+def test_a_confined_filter_has_diverged_only_if_it_is_worse_than_the_free_run(error, diverged):
+    case = track([1, error], 0.5)
+    assert alarms.has_diverged(case)
+    assert alarms.has_diverged(replace(case, confined=True)) == diverged
+
+
 def test_a_tuned_inflation_is_not_to_be_changed_by_hand():
     assert "Try" not in alarms.retuning(0.5, track([1], 0.5), Setup("letkf", tuned=("inflation",)))
 
@@ -152,6 +178,7 @@ def test_a_filter_that_was_still_settling_is_not_told_to_inflate():
     ("used", "rejected", "twin", "told"),
     [
         (10, {"other_quantity": 900, "outside_period": 900, "duplicate": 900}, False, None),
+        (10, {"thinned": 900}, False, None),
         (75, {"land": 25}, False, None),
         (40, {"land": 60}, True, None),
         (40, {"land": 60, "outside_period": 900}, False, "60 of 100 rows"),

@@ -41,6 +41,14 @@ _OPTIONS = {
     "observations.{}.quantity": "--variable",
 }
 
+_ON_DEMAND = (
+    "If the analyses change too little, raise `filter.inflation` or lengthen `filter.span`. If "
+    "they overshoot, do the opposite.",
+    "Check that the model's noise or the uncertain drivers cause errors like the real ones.",
+    "Raise `ensemble.members`, or localize with `filter.radius`.",
+)
+_WIDER = "Widen `filter.region`: the errors outside it are not corrected, and flow in."
+
 
 @dataclass(frozen=True)
 class Alarm:
@@ -58,6 +66,7 @@ class Setup:
     cycling: bool = True  # if not, the settings are options of `pdaf-py analyse`
     single: bool = False  # one state, and no ensemble
     tuned: tuple[str, ...] = ()
+    confined: bool = False  # to `filter.region`
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +79,7 @@ class Track:
     expected: np.ndarray  # the spread, with the observations' errors if there are any
     free: np.ndarray | None = None
     units: str | None = None
+    confined: bool = False  # errors flow in from where the analysis cannot act
 
     @property
     def scored(self) -> np.ndarray:
@@ -92,6 +102,8 @@ def has_diverged(track: Track) -> bool:
     if len(errors) < FEWEST_CYCLES:
         return False
     error, free = track.late(track.error), track.late(track.free)
+    if track.confined and error <= free:
+        return False
     grown = error > GROWN * track.stretches(track.error).min()
     if error > OVERCONFIDENT * (expected := track.late(track.expected)):
         return bool(grown or error > LOST * free)
@@ -129,10 +141,12 @@ def divergence(tracks: Sequence[Track], setup: Setup) -> Alarm | None:
     )
     if np.isfinite(free):
         text += f" The free run is off by {amount(free, first.units)}."
-    if error > OVERCONFIDENT * expected:
-        cures = _more_spread(setup)
-    elif setup.method == "adaptive":
+    if setup.method == "adaptive":
         cures = _steadier_gain(setup)
+    elif setup.method == "enodkf":
+        cures = list(_ON_DEMAND)
+    elif error > OVERCONFIDENT * expected or (np.isnan(expected) and error < BLOWN_UP * free):
+        cures = _more_spread(setup) + [_WIDER] * setup.confined
     else:
         cures = [
             "Lower `filter.model_covariance`."
@@ -155,7 +169,7 @@ def collapse(tracks: Sequence[Track], setup: Setup) -> Alarm | None:
         f"{'In the last quarter of the run, the' if setup.cycling else 'The'} forecast of "
         f"{first.name} has a spread of {spread} and is off by {error}. {cause} the "
         "observations too little weight.",
-        _more_spread(setup),
+        _more_spread(setup) + [_WIDER] * setup.confined,
     )
 
 
@@ -174,7 +188,10 @@ def retuning(ratio: float, track: Track, setup: Setup) -> str:
         return "The inflation is tuned for the best forecast, which need not have an honest spread."
     key = "filter.inflation" if setup.cycling else "--inflation"
     key = "filter.model_covariance" if setup.single else key
-    return f"Try a {'larger' if ratio < 1 else 'smaller'} `{key}`."
+    cure = f"Try a {'larger' if ratio < 1 else 'smaller'} `{key}`."
+    if setup.method == "lukf" and ratio < 1:
+        cure += " It takes all outside `filter.region` for exact, also where that is observed."
+    return cure
 
 
 def harmless(reason: str, twin: bool) -> bool:

@@ -13,6 +13,8 @@ PACKING = 2.5
 
 MOST_FIELDS, MOST_CHARTS, MOST_SETS, MOST_LINES = 32, 24, 8, 200
 
+MOST_RATIO_MAPS, MOST_SITES = 6, 1000
+
 STRETCH = 100
 """The frames that a diagram of space against time shows at once."""
 

@@ -85,8 +85,7 @@ def read_timeline(file: netCDF4.Dataset, dated: bool) -> Timeline:
     seconds = scores["time"][:]
     # Dates would all read alike over a few minutes.
     if dated and not 0 < seconds[-1] - seconds[0] < 600:
-        start = np.datetime64(_text(scores["time"], "units").split("since ")[1], "ms")
-        return Timeline(start.astype(float) + np.round(1e3 * seconds), "ms", dated=True)
+        return Timeline(read_instants(file).astype(float), "ms", dated=True)
     # A model without units of its own, such as Lorenz's, steps in fractions of a second.
     if seconds[0] >= 1:
         for unit, size, fewest in _TIME_UNITS:
@@ -95,8 +94,17 @@ def read_timeline(file: netCDF4.Dataset, dated: bool) -> Timeline:
     return Timeline(seconds, "s")
 
 
+def read_instants(file: netCDF4.Dataset) -> np.ndarray:
+    """The date of each cycle, whether or not the calendar means anything. NaT if it has none."""
+    scores = file["scores"]
+    if "time" not in scores.variables:
+        return np.full(len(scores.dimensions["cycle"]), np.datetime64("NaT", "ms"))
+    start = np.datetime64(_text(scores["time"], "units").split("since ")[1], "ms")
+    return start + np.round(1e3 * scores["time"][:]).astype("m8[ms]")
+
+
 def read_series(file: netCDF4.Dataset, kind: str, name: str) -> Series:
-    """`kind` is "fields" or "observations"."""
+    """`kind` is "fields", "observations" or "areas/AREA"."""
     group = file[f"scores/{kind}/{name}"]
     return {score: variable[:] for score, variable in group.variables.items()}
 

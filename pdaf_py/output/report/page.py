@@ -26,6 +26,7 @@ def render(template: str, **values: Any) -> str:
         "percent": words.percent,
         "change": words.change,
         "duration": words.duration,
+        "lead_time": words.lead_time,
         "counted": words.counted,
         "clipped": words.clipped,
         "thousands": "{:,}".format,

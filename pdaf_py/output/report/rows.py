@@ -15,7 +15,8 @@ EDGES = np.linspace(-5, 5, 41)
 """The bins of normalised innovations. The outer two take all that lies beyond."""
 
 _QUANTILES = np.array([NormalDist().inv_cdf(share / 20) for share in range(1, 20)])
-_NUMBERS = ("cycle", "lon", "lat", "value", "error_std", "forecast_mean", "forecast_spread")
+_PLACE = ("cycle", "lon", "lat", "vertical")
+_NUMBERS = (*_PLACE, "value", "error_std", "forecast_mean", "forecast_spread")
 
 
 @dataclass(eq=False)
@@ -62,7 +63,7 @@ class SetRows:
 class Rows:
     sets: dict[str, SetRows]
     share: float  # of the file that was read
-    places: dict[str, np.ndarray]  # by quantity: (rows, 4) cycle, x, y, and 1 if withheld
+    places: dict[str, np.ndarray]  # by quantity: (rows, 5) cycle, x, y, vertical, and 1 if withheld
 
 
 def read_rows(
@@ -102,7 +103,7 @@ def read_rows(
                 own &= ~same
                 sums.quantities[text] += int(same.sum())
                 if total <= MOST_ROWS:
-                    columns = rows["cycle"], rows["lon"], rows["lat"], withheld
+                    columns = *(rows[name] for name in _PLACE), withheld
                     places.setdefault(text, []).append(np.column_stack([c[same] for c in columns]))
     joined = {name: np.concatenate(parts) for name, parts in places.items()}
     return Rows(sets, read / total if total else 1.0, joined)

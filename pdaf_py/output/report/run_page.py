@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_py.output.report import alarms, budget, charts, drivers, profiles, tuned, verdict
+from pdaf_py.output.report import alarms, budget, charts, drivers, leads, profiles, tuned, verdict
 from pdaf_py.output.report.alarms import Alarm
 from pdaf_py.output.report.charts import ANALYSIS, FORECAST, FREE, Chart, Key
+from pdaf_py.output.report.evidence import evidence_of
 from pdaf_py.output.report.page import render
+from pdaf_py.output.report.quantities import LOG_UNITS
 from pdaf_py.output.report.run import Run, read_run
 from pdaf_py.output.report.words import amount, clipped, counted, duration, listed, unit_label
 
@@ -34,6 +36,7 @@ _BOTH = {
 }
 _EXPECTED = Key("expected of the forecast", FORECAST, "dashed")
 _PHASES = {"io": "reading and writing", "spin_up": "spin-up"}
+_OWN_RUNS = {"ukf": "sigma points", "lukf": "sigma points", "enodkf": "on demand"}
 _LIST_ITEMS = 12
 _TELLING = 0.1  # the least share of the mean square misfit that is told from chance
 
@@ -41,10 +44,13 @@ _TELLING = 0.1  # the least share of the mean square misfit that is told from ch
 @np.errstate(all="ignore")  # a run that blew up has huge and infinite values
 def run_page(folder: Path) -> str:
     run = read_run(folder)
-    summary, scores = run.summary, run.scores()
-    tracks = run.tracks() if run.assimilated else []
+    summary, evidence, sets_scored = run.summary, evidence_of(run), run.set_scores()
+    scores, tracks = evidence.scores, evidence.tracks if run.assimilated else []
     lost = [track.name for track in tracks if alarms.has_diverged(track)]
     skill = verdict.skill(scores, run.assimilated, summary.cycles, lost, run.single)
+    skill = replace(skill, text=skill.text + evidence.remark)
+    if evidence.harmed_elsewhere and skill.tone == "good":
+        skill = replace(skill, tone="fair")
     if run.assimilated and skill.score is None:
         how = "`observations.NAME.assimilate = false`" if run.setup.cycling else "`--verify FILE`"
         skill = replace(skill, text=f"{skill.text} Withhold some with {how}.")
@@ -53,6 +59,7 @@ def run_page(folder: Path) -> str:
     drawn = (profiles.chart_of(profile, bool(summary.observations)) for profile in run.profiles)
     sets, families = list(summary.observations), run.tuned * (summary.cycles > 1)
     uncertain = run.drivers[: budget.MOST_CHARTS] * (summary.cycles > 1)
+    of_fields, few = run.field_scores(), len(run.leading)
     return render(
         "run.html",
         run=run,
@@ -66,7 +73,13 @@ def run_page(folder: Path) -> str:
         period=_period(summary.simulated_seconds),
         alarms=_alarms(run, tracks)[: budget.MOST_LINES],
         warnings=summary.warnings[: budget.MOST_LINES],
-        scores=scores[: budget.MOST_LINES],
+        scores=[*of_fields[:few], *sets_scored][: budget.MOST_LINES],
+        more_scores=of_fields[few : budget.MOST_LINES],
+        logarithmic=any(score.units == LOG_UNITS for score in sets_scored),
+        areas=_areas(run),
+        leads=_leads(run),
+        ratio_maps=run.viewer and run.viewer["ratioMaps"],
+        tone_of=verdict.tone_of,
         spread_size=verdict.spread_size,
         histories=list(islice(filter(None, _histories(run)), budget.MOST_CHARTS)),
         tuned=[tuned.chart_of(family, run.timeline, summary.burn_in) for family in families],
@@ -109,6 +122,8 @@ def _period(seconds: float) -> str:
 
 
 def _honesty(run: Run, scores: list[verdict.Score], tracks: list[alarms.Track]) -> verdict.Finding:
+    if run.setup.method == "enodkf":
+        return verdict.on_demand()
     if not run.has_spread:
         name, entry = max(run.summary.observations.items(), key=lambda item: item[1].assimilated)
         misfit = entry.rmse.get("forecast") or 0.0
@@ -116,6 +131,8 @@ def _honesty(run: Run, scores: list[verdict.Score], tracks: list[alarms.Track]) 
         found = excess**0.5 if excess > _TELLING * misfit**2 else None
         return verdict.no_spread(name, entry.spread.get("forecast"), found, run.set_units(name))
     finding = verdict.honesty(scores)
+    if tracks and finding.score and finding.score.against != "truth":
+        tracks = run.set_tracks()
     for track in tracks:
         if finding.score and finding.tone != "good" and track.name == finding.score.name:
             ratio = finding.score.ratio or 0
@@ -135,7 +152,8 @@ def _forward_runs(run: Run) -> tuple[str, str] | None:
     chosen = run.settings.filter
     aims = ["tune"] * bool(chosen.tune and chosen.gradient != "adjoint")
     aims += ["sample"] * (chosen.sampling != "offline")
-    extra = f" + {runs - members:,.4g} {f'to {listed(aims)}' if aims else 'more'}"
+    others = f"to {listed(aims)}" if aims else _OWN_RUNS.get(chosen.method, "more")
+    extra = f" + {runs - members:,.4g} {others}"
     return f"{runs:,.6g}", own + extra * (runs > members)
 
 
@@ -170,20 +188,24 @@ def _histories(run: Run) -> Iterator[Chart | None]:
         return
     when = run.timeline, run.summary.burn_in
 
-    def of_field(name: str) -> Chart | None:
-        series, units = run.fields[name], unit_label(run.units[name], name)
+    def of_field(name: str, area: str | None = None) -> Chart | None:
+        series = (run.fields if area is None else run.in_area)[name]
+        series = {s: v for s, v in series.items() if run.has_field_spread or s not in _SPREADS}
+        units, where = unit_label(run.units[name], name), f", in “{area}”" * (area is not None)
         lines = {
             key: series[s] for s, key in (_BOTH if run.twin else _SPREADS).items() if s in series
         }
         if not run.summary.observations:
             lines = {Key("spread", ANALYSIS): series["spread_analysis"]}
         if run.twin:
-            return charts.over_time(f"{name} against the truth", f"RMS ({units})", lines, *when)
+            return charts.over_time(
+                f"{name} against the truth{where}", f"RMS ({units})", lines, *when
+            )
         return charts.over_time(f"Spread of {name}", f"RMS spread ({units})", lines, *when)
 
     def of_set(name: str) -> Chart | None:
         series = run.sets[name]
-        units = unit_label(run.set_units(name), listed(list(run.rows.sets[name].quantities)))
+        units = _set_label(run, name)
         lines = {key: series[score] for score, key in _ERRORS.items() if score in series}
         role = "assimilated" if run.summary.observations[name].assimilated else "withheld"
         title = f"Misfit to the {role} set “{name}”"
@@ -197,10 +219,39 @@ def _histories(run: Run) -> Iterator[Chart | None]:
 
     sets = sorted(run.sets, key=lambda name: bool(run.summary.observations[name].assimilated))
     fields = list(run.fields)
-    if run.twin:
+    if run.in_area:
+        yield from (of_field(name, run.area) for name in run.in_area)
+    elif run.twin:
         yield of_field(fields.pop(0))
     yield from map(of_set, sets[: budget.MOST_SETS])
     yield from map(of_field, fields)
+
+
+def _set_label(run: Run, name: str) -> str:
+    return unit_label(run.set_units(name), listed(list(run.rows.sets[name].quantities)))
+
+
+def _areas(run: Run) -> list[tuple[str, list[verdict.Score | None]]]:
+    """Each field's score over the whole grid, and then in each area. Empty without areas."""
+    names = [None, *list(run.summary.areas)[: budget.MOST_SETS]]
+    columns = [{score.name: score for score in run.field_scores(area)} for area in names]
+    rows = [(name, [column.get(name) for column in columns]) for name in columns[0]]
+    return rows[: budget.MOST_LINES] if run.summary.areas else []
+
+
+def _leads(run: Run) -> list[dict[str, Any]]:
+    """Of each set that forecasts were made for."""
+    shown = []
+    for name, entry in run.summary.observations.items():
+        if entry.leads and entry.used:
+            chart = leads.chart_of(
+                f"Forecasts of the set “{name}”", _set_label(run, name), entry.leads
+            )
+            own = entry.leads[: budget.MOST_LINES]
+            shown.append({"name": name, "units": run.set_units(name), "leads": own, "chart": chart})
+        if len(shown) == budget.MOST_SETS:
+            break
+    return shown
 
 
 def _innovations(run: Run, name: str) -> dict[str, Any]:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import netCDF4
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from pdaf_py.errors import InputError, require_format
 from pdaf_py.output.netcdf import FORMAT
@@ -20,9 +20,23 @@ Stages = dict[str, float | None]
 
 Cell = bool | int | float | str | None
 
+_LENGTH = r"(?i)^\s*\+?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*(k?m)?\s*$"
+
 
 class _Stored(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+
+class Lead(_Stored):
+    lead: float
+    reached: float | None = None
+    rows: int = Field(ge=0)
+    rmse: Stages  # of the `forecast`, `persistence` and the `free` run
+
+
+class AreaSummary(_Stored):
+    rmse: dict[str, Stages] = {}
+    spread: dict[str, Stages] = {}
 
 
 class SetSummary(_Stored):
@@ -33,6 +47,7 @@ class SetSummary(_Stored):
     rmse: Stages = {}
     bias: Stages = {}
     spread: Stages = {}
+    leads: list[Lead] = []
 
 
 class Replaced(_Stored):
@@ -62,6 +77,7 @@ class Summary(_Stored):
     rmse: dict[str, Stages] = {}
     spread: dict[str, Stages]
     observations: dict[str, SetSummary]
+    areas: dict[str, AreaSummary] = {}
     tuned: dict[str, float] = {}
     replaced_members: list[Replaced] = []
     warnings: list[str] = []
@@ -137,12 +153,31 @@ class _Set(_Stored):
     noise: bool = True
 
 
+class StoredPiece(_Stored):
+    """One table of a region, as the user gave it."""
+
+    lon: tuple[float, float] | None = None
+    lat: tuple[float, float] | None = None
+    vertical: tuple[float, float] | float | None = None
+    local_time: tuple[float, float] | None = None
+    around: list[list[float]] = []
+    within: float | Annotated[str, Field(pattern=_LENGTH)] = 0.0
+    edge: float = 0.0
+
+
 class _Filter(_Stored):
     method: str
+    region: list[StoredPiece] = []
+    complement: str = "none"
     cap_inflation: bool = False
     tune: list[str] = []
     gradient: str = "spsa"
     sampling: str = "offline"
+
+    @field_validator("region", mode="before")
+    @classmethod
+    def _as_list(cls, region: Any) -> Any:
+        return [region] if isinstance(region, dict) else region
 
 
 class _Output(_Stored):

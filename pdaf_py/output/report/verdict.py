@@ -29,6 +29,11 @@ class Score:
     analysis: float | None
     expected: float | None = None  # the forecast's error, as the filter claims it
     units: str | None = None
+    area: str | None = None  # in which it was taken, if not everywhere
+
+    @property
+    def where(self) -> str:
+        return "" if self.area is None else f" in the area “{self.area}”"
 
     @property
     def before(self) -> float | None:
@@ -102,16 +107,16 @@ def skill(
     if lead.name in lost:
         return Finding("bad", "The filter diverged", text, lead)
     if gain <= -1:
-        return Finding(
-            "bad", f"Assimilation multiplied the error by {number(1 - gain)}", text, lead
-        )
+        headline = f"Assimilation multiplied the error{lead.where} by {number(1 - gain)}"
+        return Finding("bad", headline, text, lead)
     if gain <= -CLEAR:
-        return Finding("bad", f"Assimilation raised the error by {percent(-gain)}", text, lead)
+        headline = f"Assimilation raised the error{lead.where} by {percent(-gain)}"
+        return Finding("bad", headline, text, lead)
     if gain < CLEAR:
-        return Finding("fair", "Assimilation made no clear difference", text, lead)
-    headline = f"Assimilation helped: it cut the error by {percent(gain)}"
+        return Finding("fair", f"Assimilation made no clear difference{lead.where}", text, lead)
+    headline = f"Assimilation helped: it cut the error{lead.where} by {percent(gain)}"
     if worse:
-        headline = f"Assimilation helped {lead.name}, but harmed {listed(worse, 3)}"
+        headline = f"Assimilation helped {lead.name}{lead.where}, but harmed {listed(worse, 3)}"
     doubtful = gain < AVERAGING and lead.free is not None and not single
     if doubtful:
         text += (
@@ -133,7 +138,10 @@ def honesty(scores: Sequence[Score]) -> Finding:
     lead, *others = (score for score in usable if score.against == usable[0].against)
     expected, found = amount(lead.expected, lead.units), amount(lead.forecast, lead.units)
     if lead.against == "truth":
-        text = f"The forecast of {lead.name} has a spread of {expected} and an error of {found}."
+        text = (
+            f"The forecast of {lead.name}{lead.where} has a spread of {expected} and an error "
+            f"of {found}."
+        )
     else:
         text = (
             f"Spread and observation errors together lead one to expect misses of {expected} in "
@@ -171,6 +179,21 @@ def no_spread(name: str, assumed: float | None, found: float | None, units: str 
     return Finding("none", "This filter has no spread", text)
 
 
+def on_demand() -> Finding:
+    """In place of `honesty`, for a filter whose ensemble is dropped after each analysis."""
+    return Finding(
+        "none",
+        "This filter keeps no spread",
+        "It carries one state. Its ensemble lives only for `filter.span` when data arrive, and "
+        "knows only the errors that arise in that time.",
+    )
+
+
+def tone_of(ratio: float) -> Tone:
+    """Of an error over that of a rival."""
+    return "good" if ratio <= 1 - CLEAR else "bad" if ratio >= 1 + CLEAR else "none"
+
+
 def spread_size(ratio: float) -> str:
     return "too small" if ratio < HONEST[0] else "too large" if ratio > HONEST[1] else "honest"
 
@@ -187,7 +210,7 @@ def _comparison(score: Score) -> str:
     after, before = amount(score.after, score.units), amount(score.before, score.units)
     other = "the forecast" if score.free is None else "the free run"
     subject = {
-        "truth": f"The analysis of {score.name} misses the truth",
+        "truth": f"The analysis of {score.name}{score.where} misses the truth",
         "withheld": f"The analysis misses the withheld set “{score.name}”",
         "assimilated": f"The forecast misses the next observations of the set “{score.name}”",
     }[score.against]

@@ -33,8 +33,18 @@ def unit_label(units: str | None, of: str) -> str:
     return "dimensionless" if units == "1" else units or f"units of {of}"
 
 
+def time_unit(seconds: float) -> tuple[int, str]:
+    """The seconds in a unit that suits, and its name."""
+    return (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
+
+
+def lead_time(seconds: float) -> str:
+    size, unit = (86400, "d") if seconds >= 3 * 86400 else time_unit(seconds)
+    return f"{seconds / size:.4g} {unit}"
+
+
 def duration(seconds: float) -> str:
-    size, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
+    size, unit = time_unit(seconds)
     return f"{seconds / size:.{2 if seconds < 10 else 1}f}{NBSP}{unit}"
 
 

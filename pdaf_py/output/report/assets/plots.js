@@ -45,6 +45,13 @@ function drawMap(canvas, x, y, row, scale, palette, units, shape) {
   return box;
 }
 
+// The scale of a ratio is in logarithms to the base 10, and ends at a round factor.
+function ratioTicks(reach) {
+  const end = Math.round(10 ** reach), half = Math.round(Math.sqrt(end));
+  const factors = half > 1 ? [half, end] : [end];
+  return [[0, "1"], ...factors.flatMap((n) => [[Math.log10(n), `${n}`], [-Math.log10(n), `1/${n}`]])];
+}
+
 // A pointed end says that some values lie beyond it.
 function drawColourBar(box, scale, palette, units) {
   const { pen } = box, top = box.bottom + MARGIN.bottom + 4, thick = 9, point = 7;
@@ -66,9 +73,12 @@ function drawColourBar(box, scale, palette, units) {
   pen.fill();
   const reach = Math.max(scale.high, -scale.low);
   const count = width / (reach < 1e-3 || reach >= 1e5 ? 64 : reach < 0.1 ? 52 : 40);
-  for (const value of roundValues(scale.low, scale.high, count)) {
+  const ticks = scale.ratio
+    ? ratioTicks(scale.high)
+    : roundValues(scale.low, scale.high, count).map((value) => [value, spelt(value)]);
+  for (const [value, text] of ticks) {
     const at = left + ((value - scale.low) / (scale.high - scale.low)) * width;
-    write(box, spelt(value), at, top + thick + 12);
+    write(box, text, at, top + thick + 12);
     pen.fillRect(Math.round(at) - 0.5, top + thick, 1, 3);
   }
   pen.textAlign = "left";
@@ -92,6 +102,47 @@ function drawMarks(box, x, y, marks, parts) {
     if (withheld) pen.stroke();
     else pen.fill();
   });
+}
+
+// Dark on light, to show on any colour.
+function strokeBoldly(pen, path, width) {
+  for (const [shade, extra] of [["#ffffffc0", 1.6], [colour("ink"), 0]]) {
+    Object.assign(pen, { strokeStyle: shade, lineWidth: width + extra, lineCap: "square" });
+    pen.stroke(path);
+  }
+}
+
+// Along the sides of the cells for which `row(j)` is not 0.
+function drawOutline(box, x, y, row) {
+  const edges = ({ values, from, to }, place) =>
+    (values.length > 1 ? [...values.keys(), values.length].map((i) => valueAt(values, i - 0.5)) : [from, to]).map(place);
+  const xs = edges(x, box.across), ys = edges(y, box.up), path = new Path2D();
+  const side = (i, j, k, l) => (path.moveTo(xs[i], ys[j]), path.lineTo(xs[k], ys[l]));
+  let below = [];
+  for (let j = 0; j < ys.length; j++) {
+    const here = j < y.values.length ? row(j) : [];
+    for (let i = 0; i < xs.length; i++) {
+      if (!here[i] !== !here[i - 1]) side(i, j, i, j + 1);
+      if (!here[i] !== !below[i]) side(i, j, i + 1, j);
+    }
+    below = here;
+  }
+  strokeBoldly(box.pen, path, 1.2);
+}
+
+// Each site is x, y, and 1 if it is withheld.
+function drawSites(box, sites) {
+  const { pen } = box, radius = Math.max(0.8, Math.min(2.6, 0.1 * Math.sqrt((box.width * box.height) / sites.length)));
+  const dots = new Path2D(), rings = new Path2D();
+  for (const [x, y, withheld] of sites) {
+    const path = withheld ? rings : dots, size = radius * (withheld ? 1.6 : 1);
+    path.moveTo(box.across(x) + size, box.up(y));
+    path.arc(box.across(x), box.up(y), size, 0, 7);
+  }
+  strokeBoldly(pen, rings, 0.8);
+  strokeBoldly(pen, dots, 0.1);
+  pen.fillStyle = colour("ink");
+  pen.fill(dots);
 }
 
 // Each line has `values` at `x.values`, a `colour`, a `width`, `dashes`, and perhaps a `band` to either side.
@@ -118,7 +169,7 @@ function drawLines(canvas, x, y, lines, height, upright = false) {
         dots.moveTo(...here);
         dots.arc(...here, width + 1, 0, 7);
       }
-      if (band && joined) {
+      if (band && joined && !Number.isNaN(band[i] + band[i - 1])) {
         area.moveTo(...point(i - 1, values[i - 1] - band[i - 1]));
         area.lineTo(...point(i - 1, values[i - 1] + band[i - 1]));
         area.lineTo(...point(i, value + band[i]));

@@ -32,9 +32,10 @@ function addFigure(parent, title, key) {
   return { caption, canvas };
 }
 
-// The codes of one panel in one frame. The marks of the observations follow the last panel.
+// The codes of one panel in one frame. The marks of the observations follow the last panel, and then the region.
 function codesOf(panel, index) {
-  const start = (index * (view.field.panels.length + view.field.marked) + panel) * view.cells;
+  const { panels, marked, outlined } = view.field;
+  const start = (index * (panels.length + marked + outlined) + panel) * view.cells;
   return view.codes.subarray(start, start + view.cells);
 }
 
@@ -46,34 +47,62 @@ function pageOf(index) {
   return { start, axis: { ...timeAxis(values, data.time), values } };
 }
 
+// Gives a function that draws rows of codes, whose values the pointer then reads.
+function addMap(parent, title, key, scale, units) {
+  const { caption, canvas } = addFigure(parent, title, key), readout = element("output", caption);
+  canvas.onpointerleave = () => (readout.textContent = "");
+  return (across, up, row, shape) => {
+    const box = drawMap(canvas, across, up, row, scale, data.palettes[scale.colours], units, shape);
+    canvas.onpointermove = ({ offsetX, offsetY }) => {
+      const cell = (axis, share) => Math.round(indexOf(axis.values, axis.from + share * (axis.to - axis.from)));
+      const i = cell(across, (offsetX - box.left) / box.width), j = cell(up, (box.bottom - offsetY) / box.height);
+      const inside = i >= 0 && i < across.values.length && j >= 0 && j < up.values.length;
+      readout.textContent = inside ? valueText(row(j)[i], scale, units) : "";
+    };
+    return box;
+  };
+}
+
+function axesOf(field) {
+  const axes = field.axes.map((axis) => ({ ...gridAxis(axis), values: axis.values }));
+  if (field.upright === "down") [axes[0].from, axes[0].to] = [axes[0].to, axes[0].from];
+  return axes;
+}
+
+// The ratio of the RMS errors over time, in `codes` that the region follows. A line of cells is a strip.
+function overallPainter(parent, title, key, field, level, codes) {
+  const draw = addMap(parent, title, key, { ...level.overall.scale, ratio: true }, "");
+  const [x, y] = axesOf(field), strip = { ...timeAxis([0], data.time), values: [0] };
+  const [across, up] = field.upright ? [strip, x] : [x, y ?? strip], width = across.values.length;
+  const rows = (layer) => (j) => codes.subarray((layer * up.values.length + j) * width).subarray(0, width);
+  const shape = y ? { height: 520, aspect: field.aspect } : field.upright ? { height: 260 } : { height: 44 };
+  const sites = y ? field.sites : field.sites.map(([at, kind]) => (field.upright ? [0, at, kind] : [at, 0, kind]));
+  return () => {
+    const box = draw(across, up, rows(0), shape);
+    if (field.outlined) drawOutline(box, across, up, rows(1));
+    drawSites(box, sites);
+  };
+}
+
 // A map or, for a line of cells, a diagram of space against time. A column's levels run up the page.
 function mapPainter({ title, key }, panel) {
-  const { field, level, axes: [x, y] } = view, scale = level.scales[panel];
-  const { caption, canvas } = addFigure(part("panels"), title, key);
-  const colours = [scale, data.palettes[scale.colours], field.units];
-  const keys = field.panels.map((each) => each.key);
-  const marked = field.marked && key === (keys.includes("increment") ? "increment" : keys[0]);
-  const readout = element("output", caption), width = x.values.length;
-  let shown = null;
-  canvas.onpointerleave = () => (readout.textContent = "");
-  canvas.onpointermove = ({ offsetX, offsetY }) => {
-    const { box, across, up, row } = shown;
-    const cell = (axis, share) => Math.round(indexOf(axis.values, axis.from + share * (axis.to - axis.from)));
-    const i = cell(across, (offsetX - box.left) / box.width), j = cell(up, (box.bottom - offsetY) / box.height);
-    const inside = i >= 0 && i < across.values.length && j >= 0 && j < up.values.length;
-    readout.textContent = inside ? valueText(row(j)[i], scale) : "";
-  };
+  const { field, level, axes: [x, y] } = view, ratio = key === "ratio", width = x.values.length;
+  const draw = addMap(part("panels"), title, key, { ...level.scales[panel], ratio }, ratio ? "" : field.units);
+  const keys = field.panels.map((each) => each.key), sited = ratio && y && field.sites.length > 0;
+  const marked = field.marked && (ratio ? !sited : key === (keys.includes("increment") ? "increment" : keys[0]));
   return (index) => {
     const page = y ? null : pageOf(index);
     const [across, up] = field.upright ? [page.axis, x] : [x, y ?? page.axis];
-    const rows = field.upright &&
-      x.values.map((_, j) => page.axis.values.map((_, i) => codesOf(panel, page.start + i)[j]));
-    const row = y
-      ? (j) => codesOf(panel, index).subarray(j * width, (j + 1) * width)
-      : (j) => (rows ? rows[j] : codesOf(panel, page.start + j));
+    const rowsOf = (layer) => {
+      if (y) return (j) => codesOf(layer, index).subarray(j * width, (j + 1) * width);
+      if (!field.upright) return (j) => codesOf(layer, page.start + j);
+      const rows = x.values.map((_, j) => page.axis.values.map((_, i) => codesOf(layer, page.start + i)[j]));
+      return (j) => rows[j];
+    };
     const height = field.upright ? 260 : field.times.length > 1 ? 190 : 30;
-    const box = drawMap(canvas, across, up, row, ...colours, y ? { height: 520, aspect: field.aspect } : { height });
-    shown = { box, across, up, row };
+    const box = draw(across, up, rowsOf(panel), y ? { height: 520, aspect: field.aspect } : { height });
+    if (field.outlined && !(key in LINES)) drawOutline(box, across, up, rowsOf(keys.length + field.marked));
+    if (sited) drawSites(box, field.sites);
     if (marked && part("marks").checked) {
       drawMarks(box, x, y, codesOf(keys.length, index), data.subcells);
     }
@@ -86,12 +115,12 @@ function mapPainter({ title, key }, panel) {
 }
 
 // No more digits than a byte holds.
-function valueText(code, scale) {
+function valueText(code, scale, units) {
   if (code === MISSING) return "no value";
   const step = 10 ** Math.floor(Math.log10((scale.high - scale.low) / 100));
   const sign = code === 0 && scale.below ? "≤" : code === TOP && scale.above ? "≥" : "≈";
-  const units = view.field.units === "dimensionless" ? "" : view.field.units;
-  return `${sign} ${spelt(Math.round(decoded(code, scale) / step) * step)} ${units}`;
+  if (scale.ratio) return `${sign} ${spelt(10 ** decoded(code, scale), 2)}`;
+  return `${sign} ${spelt(Math.round(decoded(code, scale) / step) * step)} ${units === "dimensionless" ? "" : units}`;
 }
 
 // What some panels of one scale span over all times, at one cell or at all, with a margin.
@@ -203,12 +232,32 @@ function whenText(index) {
   return [unit && time, data.cycles > 1 && cycle].filter(Boolean).join(" · ");
 }
 
+function arrange(parent, wanted, aspect) {
+  const fitting = Math.floor(parent.clientWidth / (aspect > 1.5 ? 330 : 250));
+  parent.style.setProperty("--columns", Math.max(1, Math.min(wanted, fitting)));
+}
+
+// The first fields' ratios of RMS errors, each at the level of its observations.
+async function showOverview() {
+  const parent = part("overview"), fields = data.ratioMaps.map((number) => data.fields[number]), all = [];
+  for (const field of fields) {
+    const level = field.levels[field.firstLevel];
+    const title = field.name + (field.levelName ? `, ${field.levelName} ${level.label}` : "");
+    all.push(overallPainter(parent, title, "overview", field, level, await unpack(level.overall.packed)));
+  }
+  const paintAll = () => {
+    const { aspect, upright } = fields[0];
+    arrange(parent, all.length === 1 && !upright ? 1 : all.length === 3 || !(aspect > 1.5 || all.length % 3) ? 3 : 2, aspect);
+    for (const painter of all) painter();
+  };
+  window.addEventListener("resize", paintAll);
+  paintAll();
+}
+
 function paint() {
   if (!view) return;
-  const index = Number(slider.value), count = part("panels").children.length;
-  const wanted = count === 1 && view.field.panels.length === 1 ? 1 : count === 4 || view.field.aspect > 1.5 ? 2 : 3;
-  const fitting = Math.floor(part("panels").clientWidth / (view.field.aspect > 1.5 ? 330 : 250));
-  part("panels").style.setProperty("--columns", Math.max(1, Math.min(wanted, fitting)));
+  const index = Number(slider.value), count = part("panels").children.length, { aspect, panels } = view.field;
+  arrange(part("panels"), count === 1 && panels.length === 1 ? 1 : count === 4 || aspect > 1.5 ? 2 : 3, aspect);
   for (const painter of view.painters) painter(index);
   part("when").textContent = slider.ariaValueText = whenText(index);
   part("viewer").dataset.shown = `${view.field.name}/${view.level.label}/${view.field.cycles[index]}`;
@@ -217,11 +266,10 @@ function paint() {
 async function show() {
   const field = data.fields[part("field").selectedIndex], mine = ++request;
   const level = field.levels[part("level").selectedIndex];
-  const codes = await unpack(level.packed);
+  const codes = await unpack(level.packed), overall = level.overall && (await unpack(level.overall.packed));
   if (mine !== request) return; // another was chosen meanwhile
   const cycle = view ? view.field.cycles[slider.value] : Infinity, first = !view;
-  const axes = field.axes.map((axis) => ({ ...gridAxis(axis), values: axis.values }));
-  if (field.upright === "down") [axes[0].from, axes[0].to] = [axes[0].to, axes[0].from];
+  const axes = axesOf(field);
   const cells = axes.reduce((product, axis) => product * axis.values.length, 1);
   view = { field, level, codes, axes, cells };
   const last = field.cycles.length - 1;
@@ -240,6 +288,11 @@ async function show() {
   part("lines").replaceChildren();
   part("panels").replaceChildren();
   view.painters = painters();
+  // The overview above has all that there is of a first field without levels.
+  if (overall && (field.levelName || !data.ratioMaps.includes(data.fields.indexOf(field)))) {
+    const title = `ε of the RMS errors over ${field.ratioTimes.toLocaleString("en")} stored time${field.ratioTimes > 1 ? "s" : ""}`;
+    view.painters.push(overallPainter(part("panels"), title, "overall", field, level, overall));
+  }
   paint();
 }
 
@@ -278,4 +331,5 @@ slider.oninput = () => {
   paint();
 };
 window.addEventListener("resize", paint);
+if (data.ratioMaps.length) await showOverview();
 await chooseField();
