@@ -108,7 +108,8 @@ class Display:
             self.say(f"Tuned: {', '.join(tuned[:_MOST_TUNED])}{more}.")
         for name, last in summary.get("drivers", {}).items():
             if last["estimated"]:
-                value = f"{last['mean']:.4g} +- {last['spread']:.2g} {last['units']}".strip()
+                units = "" if last["units"] == "1" else last["units"]
+                value = f"{last['mean']:.4g} +- {last['spread']:.2g} {units}".strip()
                 truth = f", true {last['truth']:.4g}" if "truth" in last else ""
                 self.say(f"Estimated {name}: {value} (given {last['free']:.4g}{truth}).")
         self.notes("warning", summary["warnings"])
@@ -171,8 +172,12 @@ def _leading(summary: dict[str, Any], settings: "Settings | None") -> list[str]:
 
 def _labels(summary: dict[str, Any], settings: "Settings | None") -> dict[str, str]:
     labels = {name: name for name in summary["observations"]}
-    for name, given in ({} if settings is None else settings.observations).items():
-        if measure_of(given.quantity or "", summary["spread"]).units == LOG_UNITS:
+    sets = {} if settings is None else settings.observations
+    for name, given in sets.items():
+        if (
+            measure_of(sets[given.rest_of or name].quantity or "", summary["spread"]).units
+            == LOG_UNITS
+        ):
             labels[name] += " (ln)"
     return labels
 

@@ -18,6 +18,7 @@ from pdaf_py.output.report.gridded import Coordinate
 from pdaf_py.output.report.places import Places, busiest_level
 from pdaf_py.output.report.quantities import measure_of
 from pdaf_py.output.report.run import read_run
+from pdaf_py.output.report.run_page import _honesty
 from pdaf_py.output.report.verdict import honesty, skill
 
 NO_REPORT = "output.report=false"
@@ -178,3 +179,13 @@ def test_of_many_fields_the_terminal_shows_the_observed_and_the_stored(capsys):
     assert "density 0.500 0.250 ion_u 0.500 - summary.json has the errors of 6 more fields" in said
     assert "drag (ln) 2 1 4.000" in said
     assert "Rejected from drag: 1 land." in said
+
+
+def test_stated_errors_above_the_misfit_are_faulted_and_not_the_spread(basin):
+    folder = basin(cycles=2).folder  # an error of 0.04, and misses of 0.03
+    summary = json.loads((folder / "summary.json").read_text())
+    (folder / "summary.json").write_text(json.dumps(summary | {"rmse": {}}))
+    run = read_run(folder)
+    finding = _honesty(run, run.set_scores(), run.set_tracks())
+    assert finding.headline == "The observations' errors are too large"
+    assert "inflation" not in finding.text

@@ -132,7 +132,10 @@ def _honesty(run: Run, scores: list[verdict.Score], tracks: list[alarms.Track]) 
         return verdict.no_spread(name, entry.spread.get("forecast"), found, run.set_units(name))
     finding = verdict.honesty(scores)
     if tracks and finding.score and finding.score.against != "truth":
-        tracks = run.set_tracks()
+        tracks, name = run.set_tracks(), finding.score.name
+        error = (run.rows.sets[name].error_variance(run.summary.burn_in) or 0.0) ** 0.5
+        if finding.tone != "good" and error > (finding.score.forecast or 0.0):
+            return verdict.overstated(finding, error)
     for track in tracks:
         if finding.score and finding.tone != "good" and track.name == finding.score.name:
             ratio = finding.score.ratio or 0

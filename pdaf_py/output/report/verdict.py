@@ -166,6 +166,17 @@ def in_doubt(finding: Finding) -> Finding:
     )
 
 
+def overstated(finding: Finding, error_std: float) -> Finding:
+    """Too large an expected misfit, where the observations' errors alone exceed the one found."""
+    assert finding.score is not None
+    return replace(
+        finding,
+        headline="The observations' errors are too large",
+        text=f"{finding.text} The stated error alone is {amount(error_std, finding.score.units)}, "
+        "so less spread would not mend that. It may be wanted, if dense rows share their errors.",
+    )
+
+
 def no_spread(name: str, assumed: float | None, found: float | None, units: str | None) -> Finding:
     """In place of `honesty`, for a filter that does not estimate its error. `name` is a set's."""
     text = "It carries one state, and does not estimate how wrong that is."
