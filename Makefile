@@ -35,9 +35,10 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 demo: $(INSTALLED)
 	$(ON_RANKS) run ocean-demo --out results/demo --overwrite
 
-# The quick versions of those that are too long for the tests. Two need PDAF_PY_DATA.
+# The quick versions of those that are too long for the tests. Two of them need PDAF_PY_DATA.
 studies: $(INSTALLED)
-	set -e; for study in ocean-gain self-tuning ionosphere-validation; do \
+	set -e; for study in ocean-gain self-tuning ionosphere-validation \
+		column-localization column-observability solar-flux storm; do \
 		$(ON_RANKS) study $$study --quick --out results/$$study-quick --overwrite; \
 	done
 

@@ -34,6 +34,7 @@ RUNS = [
     ("lorenz96", ["filter.tune=['inflation', 'radius']"]),
     ("lorenz96", ["filter.method=etkf"]),
     ("thermosphere", ["model.cells=[12,6,20]", "spin_up.length='1h'"]),
+    ("storm", ["model.cells=[12,6,20]", "spin_up.length='1h'", "output.every=1"]),
 ]
 # Tiles and single processes may hand arrays of other layouts to a kernel.
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", "2"]

@@ -68,9 +68,9 @@ class Assimilation:
             if self._analyser.complete(ensemble.members, period):
                 window.members += window.operator(ensemble.members) - before
         self._linear = window.operator
-        if not window.operator.linear:
-            self._linear = window.operator.about(moments(ensemble.members)[0])
         drifts = [drift for drift in (self._bias, self._markov) if drift is not None]
+        if not window.operator.linear and (drifts or self._dynamics is not None):
+            self._linear = window.operator.about(moments(ensemble.members)[0])
         for drift in drifts:
             self._record(drift.values())
         if self._markov is not None and not self._observed:

@@ -142,7 +142,7 @@ class Forecaster:
         """`key` names the random numbers. Returns the counted runs whose first tile was here."""
         layout, batched, counted = self._layout, self._model.batched, 0
         states = [run.state for run in runs]
-        for deal in layout.rounds(len(runs), self._domain.packing.values):
+        for deal in layout.rounds(len(runs), self._domain.packing.values, batched):
             tiles, own = layout.to_tiles(states, deal), [runs[i] for i in deal[layout.group]]
             if layout.tile is not None and own:
                 for part in [slice(None)] if batched else map(_one, range(len(own))):

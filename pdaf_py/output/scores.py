@@ -62,7 +62,7 @@ class Scores:
         self, domain: Domain, set_names: Sequence[str], single: bool, areas: Mapping[str, Region]
     ) -> None:
         """`single` is for a filter with one state, which may not know its spread."""
-        self._domain = domain
+        self._domain, self._single = domain, single
         self._fields = {name: _Tally(single) for name in domain.packing.fields}
         self._regions, self._inside = areas, dict[str, np.ndarray]()
         self._areas = {area: {name: _Tally(single) for name in self._fields} for area in areas}
@@ -91,15 +91,14 @@ class Scores:
         self.count(batch)
 
     def _add_fields(self, time: np.datetime64, fields: Mapping[str, np.ndarray]) -> None:
-        packing, comm = self._domain.packing, self._domain.comm
+        packing = self._domain.packing
         zero, sea = np.zeros(fields["mean"].shape), np.isfinite(fields["mean"])
         pairs = {("spread", stage): (fields[kind], zero) for stage, kind in _FIELD_SPREADS.items()}
         if "truth" in fields:
             for stage, kind in _FIELD_ESTIMATES.items():
                 pairs["rmse", stage] = fields[kind], fields["truth"]
-        sums = square_sums(list(pairs.values()), sea, comm)
+        sums = self._tally_fields(self._fields, pairs, sea)
         for name, slot in packing.slots.items():
-            self._fields[name].add(list(pairs), sums[:, slot].sum(axis=1))
             if "truth" in fields and packing.fields[name].levels is not None:
                 with np.errstate(invalid="ignore"):
                     errors = np.sqrt(sums[-len(_FIELD_ESTIMATES) :, slot] / sums[0, slot])
@@ -108,10 +107,27 @@ class Scores:
             if region.moves or area not in self._inside:
                 self._inside[area] = region.weights(self._domain, time) > 0
             columns = self._inside[area].any(axis=1)
-            parts = [(one[columns], other[columns]) for one, other in pairs.values()]
-            sums = square_sums(parts, self._inside[area][columns] & sea[columns], comm)
-            for name, slot in packing.slots.items():
-                self._areas[area][name].add(list(pairs), sums[:, slot].sum(axis=1))
+            parts = {key: (one[columns], other[columns]) for key, (one, other) in pairs.items()}
+            self._tally_fields(self._areas[area], parts, self._inside[area][columns] & sea[columns])
+
+    def _tally_fields(
+        self,
+        tallies: Mapping[str, _Tally],
+        pairs: Mapping[_Key, tuple[np.ndarray, np.ndarray]],
+        where: np.ndarray,
+    ) -> np.ndarray:
+        """Returns the sums by value. A spread that is known in part is the mean of that part."""
+        comm = self._domain.comm
+        sums = square_sums(list(pairs.values()), where, comm)
+        known = sums[0]
+        if self._single:
+            finite = where & np.isfinite(pairs["spread", "analysis"][0])
+            known = comm.reduce(np.count_nonzero(finite, axis=0))
+        for name, slot in self._domain.packing.slots.items():
+            own = sums[:, slot].sum(axis=1)
+            own[1 : 1 + len(_FIELD_SPREADS)] *= own[0] / max(1, known[slot].sum())
+            tallies[name].add(list(pairs), own)
+        return sums
 
     def count(self, batch: Batch) -> None:
         """Not collective."""

@@ -79,9 +79,13 @@ class Layout:
         self._working_comm.free()
         self._group_comm.free()
 
-    def rounds(self, runs: int, values: int) -> Iterator[list[range]]:
-        """Deal out the runs like cards: for each round, those of each group."""
+    def rounds(self, runs: int, values: int, batched: bool = True) -> Iterator[list[range]]:
+        """Deal out the runs like cards: for each round, those of each group.
+
+        One rank takes runs that are not `batched` one by one, since it then need not copy them.
+        """
         size = self.groups * max(1, ROUND_BYTES // (8 * values * self._largest_tile))
+        size = size if batched or self.comm.size > 1 else 1
         for first in range(0, runs, size):
             end = min(first + size, runs)
             yield [range(first + group, end, self.groups) for group in range(self.groups)]

@@ -78,7 +78,7 @@ def test_each_level_weighs_the_rows_by_their_vertical_distance(run_pond):
     for slot, depth in enumerate([0, 1, np.nan]):
         distances = np.nan_to_num(abs(run.network["vertical"] - depth))
         expected = increment(run, first_forecast(), plain.weight(distances, "gaspari_cohn", 3.0))
-        assert_allclose(run.increments[0, SLOT == slot], expected[SLOT == slot], atol=1e-12)
+        assert_allclose(run.increments[0, slot == SLOT], expected[slot == SLOT], atol=1e-12)
 
 
 def test_the_ensemble_on_demand_takes_its_gain_from_the_future(run_pond):

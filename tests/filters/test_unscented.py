@@ -63,6 +63,8 @@ def test_the_localized_filter_has_the_gain_of_its_region_alone(run_pond):
     gains = local_gains(run, IN_WEST, 5)
     expected = [gain @ d for gain, d in zip(gains, run.innovations, strict=True)]
     assert_allclose(run.increments[:, :STEPPED], expected, atol=1e-11)
+    known = np.sqrt(np.nanmean(run.maps["heat_spread"] ** 2, axis=(1, 2, 3)))
+    assert run.summary["spread"]["heat"]["analysis"] == pytest.approx(known.mean())
     assert not run.increments[:, PLACES[:, 0] > 20].any()
     assert run.summary["forward_runs_per_cycle"] == 2 * IN_WEST.sum() + 1
 

@@ -15,9 +15,9 @@ HAS_PETSC = importlib.util.find_spec("petsc4py") is not None
     ("ranks", "chosen"), [(2, ""), (3, ""), (4, ""), (6, "(ocean or ionosphere)"), (7, "")]
 )
 def test_the_mpi_tests_pass(ranks, chosen):
-    # These are slow, and learn nothing from more than three ranks.
-    slow = ["petsc", "test_learning", "test_restarts"]
-    without = slow if ranks > 3 else ["petsc"] * (not HAS_PETSC)
+    # These are slow, and three ranks show all that other numbers would.
+    slow = ["petsc", "test_learning", "test_restarts"] + ["test_space_weather"] * (ranks != 4)
+    without = slow if ranks != 3 else ["petsc"] * (not HAS_PETSC)
     chosen = " and ".join(filter(None, [chosen, *(f"not {word}" for word in without)]))
     # Through mpi4py, a rank that fails ends the others.
     done = mpirun(

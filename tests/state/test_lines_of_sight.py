@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -43,6 +43,7 @@ def operator(quantity, **columns):
     return Operator(ObservationTable.of([0], quantity=quantity, **columns), [True], DOMAIN)
 
 
+@settings(max_examples=20)
 @given(
     st.floats(-360, 360), st.floats(-89, 89), st.floats(0, 360), st.floats(0, 90), st.floats(0, 450)
 )

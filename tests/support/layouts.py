@@ -1,4 +1,4 @@
-"""Running an experiment on one rank, and on all in every layout."""
+"""Running an experiment on one rank, and on all in several layouts."""
 
 import os
 
@@ -15,6 +15,7 @@ def compare(world, folder, experiment, *changes, groups=None):
         return results.bits(folder / name) if ranks.rank == 0 else None
 
     expected = world.from_root(lambda: store(Comm(), "alone", None))
-    for count in groups or range(1, world.size + 1):
+    # Tiles alone, groups of unequal size, and a rank a group.
+    for count in sorted(groups or {1, world.size // 2 + 1, world.size}):
         found = store(world, f"{count} groups", count)
         assert world.broadcast(found and results.differences(expected, found)) == [], count

@@ -46,7 +46,7 @@ def run(
             latest = world.from_root(lambda: read_manifest(out)) if resume else None
             with pace.listening():
                 summary = _attempt(world, loaded, out, latest, member_groups, overwrite, pace)
-                display.scores(summary)
+                display.scores(summary, loaded.settings)
                 scored = f"Scores are over cycles {summary['burn_in'] + 1} to {summary['cycles']}. "
                 display.say(
                     f"{scored * bool(summary['observations'])}"

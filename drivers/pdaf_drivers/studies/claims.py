@@ -27,6 +27,8 @@ class Case:
 
 
 class Runner(Protocol):
+    data: Path | None  # the folder of --data
+
     def __call__(self, cases: Mapping[Name, Case], large: bool = False) -> dict[Name, Result]:
         """Run what is not stored yet. The ranks share out the cases, or share each `large` one."""
 
