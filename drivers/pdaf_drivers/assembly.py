@@ -113,17 +113,18 @@ def assemble(
             if spin_up is not None and settings.spin_up and settings.spin_up.truth:
                 true_spin_up = replace(spin_up, model=f"{spin_up.model} for {_truth_told(loaded)}")
             first = schedule.start if spin_up is None else spin_up.stops(schedule.start)[0]
+            true_first = first if true_spin_up else schedule.start
             if comm.rank == 0:
-                notices += _check_periods(model, truth, list(held), first, schedule, filtering)
+                notices += _check_periods(
+                    model, truth, list(held), first, true_first, schedule, filtering
+                )
         runs = filtering.runs + (not filtering.lone) + twin + count_forecasts(leads, schedule)
         side_by_side = max(1, filtering.learning.probes(1))
         size = 8 * domain.state_values
         groups = choose_groups(member_groups, comm.size, runs, model.tiled, side_by_side, size)
         series = [(driver, first) for driver in model.drivers]
         if truth is not None and truth is not model:
-            series += [
-                (driver, first if true_spin_up else schedule.start) for driver in truth.drivers
-            ]
+            series += [(driver, true_first) for driver in truth.drivers]
         inputs = Inputs(loaded.contents, series)
         if past is not None and comm.rank == 0:
             notices += past.check_inputs(inputs)
@@ -181,14 +182,15 @@ def _check_periods(
     truth: Model | None,
     keys: list[str],
     first: np.datetime64,
+    true_first: np.datetime64,
     schedule: Schedule,
     filtering: Filtering,
 ) -> list[str]:
-    """The models' notices. The truth runs neither in the spin-up nor in an offline sampling."""
+    """The models' notices. The truth runs in no offline sampling."""
     start, end = schedule.start, schedule.times[-1]
     sampling = filtering.sampled * filtering.learning.sampling_cycles * schedule.usual_forecast()
     notices = check_period(model, keys, "model.", first, start, max(end, start + sampling))
     if truth is not None and truth is not model:
-        own = check_period(truth, keys, "truth.", start, start, end)
+        own = check_period(truth, keys, "truth.", true_first, start, end)
         notices += [f"truth: {text}" for text in own if text not in notices]
     return notices
