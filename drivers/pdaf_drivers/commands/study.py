@@ -22,6 +22,7 @@ from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.output.folder import claiming, drop_report, write_json, writing_to
 from pdaf_py.output.netcdf import FORMAT
+from pdaf_py.output.seconds import mean_seconds
 from pdaf_py.parallel.comm import Comm
 
 
@@ -93,7 +94,9 @@ class _Runner:
         plan = assemble(loaded, None, comm)
         folder = comm.from_root(lambda: Path(tempfile.mkdtemp(prefix="pdaf-py-case-")))
         try:
+            before = mean_seconds(comm)
             summary = execute(plan, folder, Keeper(folder), Display(speaks=False))
+            summary["seconds"] = {k: v - before.get(k, 0) for k, v in mean_seconds(comm).items()}
             if comm.rank == 0:
                 summary |= {"measured": case.measure(folder)} if case.measure else {}
                 entry = {"experiment": case.experiment, "changes": case.changes, "summary": summary}
