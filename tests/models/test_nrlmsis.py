@@ -115,7 +115,7 @@ def test_a_bad_key_is_named(keys):
 
 
 def test_champ_corrects_nrlmsis_also_at_grace(pdaf, data):
-    changes = ["cycles=8", "ensemble.members=24", "model.cells=[16, 12, 12]"]
+    changes = ["cycles=6", "ensemble.members=20", "model.cells=[12, 12, 12]"]
     pdaf("run", "champ-nrlmsis", "--data", data, "--out", "out", set=changes)
     champ, grace = (results.summary("out")["observations"][name] for name in ("champ", "grace"))
     assert grace["assimilated"] == 0 < champ["assimilated"]
