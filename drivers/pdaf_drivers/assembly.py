@@ -11,7 +11,7 @@ from pdaf_drivers.modelling import check_period, make_model, make_spun, make_tru
 from pdaf_drivers.observing import make_sets
 from pdaf_drivers.perturbing import Perturbing, make_perturbing, slowed, with_series
 from pdaf_drivers.schema import Settings
-from pdaf_drivers.scoping import make_areas
+from pdaf_drivers.scoping import make_areas, unobserved
 from pdaf_drivers.settings import Loaded, naming
 from pdaf_drivers.timeline import (
     count_forecasts,
@@ -19,6 +19,7 @@ from pdaf_drivers.timeline import (
     make_leads,
     make_schedule,
     make_spin_up,
+    unreached,
 )
 from pdaf_py.cycling.checkpoint.inputs import Inputs
 from pdaf_py.cycling.loop import Experiment
@@ -129,6 +130,7 @@ def assemble(
         if past is not None and comm.rank == 0:
             notices += past.check_inputs(inputs)
 
+    notices += unobserved(filtering.scope, settings, domain) + unreached(leads, schedule)
     burn_in = settings.burn_in
     if burn_in >= len(schedule.times):
         burn_in = len(schedule.times) // 2

@@ -17,6 +17,7 @@ from pdaf_py.cycling.checkpoint.manifest import Manifest, digest
 from pdaf_py.cycling.schedule import Schedule, iso
 from pdaf_py.errors import InputError
 from pdaf_py.observations.sets import Batch, Fate
+from pdaf_py.observations.table import DIRECTION
 from pdaf_py.output.journal import Record
 from pdaf_py.output.observation_file import as_stored, cycled_rows
 from pdaf_py.state.domain import Domain
@@ -27,7 +28,7 @@ _FREE = re.compile(
     r"|ensemble\.replace_share|observations\.[^.]*\.(files|source)"
 )
 _AFRESH = "start again: with another --out, or with --overwrite in place of --resume"
-_MEASURED = ("time", "lon", "lat", "vertical", "value", "error_std")
+_MEASURED = ("time", "lon", "lat", "vertical", "value", "error_std", *DIRECTION)
 
 
 def as_json(settings: Mapping[str, Any]) -> dict[str, Any]:

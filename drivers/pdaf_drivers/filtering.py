@@ -96,6 +96,11 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
             "filter.rotate would mix the members inside filter.region only, and so tear them at "
             "its edge. Leave one of the two out."
         )
+    if scope.region is not None and (learning.bias or (learning.markov and scope.region.moves)):
+        raise InputError(
+            f"filter.{'bias' if learning.bias else 'markov'} would move cells outside "
+            "filter.region. Leave one of the two out."
+        )
     draws = _draws(settings, name, method, learning)
     try:
         learning.check(method, model)

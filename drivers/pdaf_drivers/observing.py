@@ -42,6 +42,10 @@ def _set(name: str, settings: Settings, domain: Domain) -> ObservationSet:
         raise InputError(
             f"{prefix}thin is empty. Give a box's sides, such as {{lon = 10, lat = 5}}."
         )
+    flat = all(field.levels is None for field in domain.packing.fields.values())
+    for side, lacking in (("lat", domain.grid.y is None), ("vertical", flat)):
+        if lacking and side in table.get("thin", {}):
+            raise InputError(f"{prefix}thin.{side} has no effect on this model's grid. Remove it.")
     table.pop("source", None)
     table["files"], table["sites"] = tuple(map(Path, given.files or ())), None
     table["orbit"] = given.orbit and Orbit(**table["orbit"])

@@ -52,7 +52,8 @@ def with_series(settings: Settings, truth: Model | None, start: np.datetime64) -
     changed = {}
     for name, table in _true_offsets(settings).items():
         assert truth is not None
-        if isinstance(table, Mapping):
+        if _built_in(table, settings):
+            table = table if isinstance(table, Mapping) else {"every": 1, "offsets": [table] * 2}
             series = validate(SeriesSettings, table, f"truth.drivers.{name}.")
             changed[name] = _offset_by(series, _driver(truth, name, "truth.drivers"), start)
     return truth and _driven(truth, changed)
@@ -78,14 +79,14 @@ def make_perturbing(
         if perturbs:
             own = _uncertainty(_driver(model, name, "drivers"), given, start, made.notices)
             made.members.append(own)
-        elif not draws and (given.std or given.time or given.over):
+        elif not draws and (given.std or given.time):
             raise InputError(
                 f"drivers.{name} has no effect: there are no members to perturb, and no truth "
                 "that draws its own. Leave it out, or use an ensemble."
             )
     for name, offset in fixed.items():
         assert truth is not None
-        driver, series = _driver(truth, name, "truth.drivers"), isinstance(offset, Mapping)
+        driver, series = _driver(truth, name, "truth.drivers"), _built_in(offset, settings)
         if not (series or is_number(offset)):
             raise InputError(
                 f"truth.drivers.{name} is {offset!r}, but must be a number to add, such as 0."
@@ -118,6 +119,12 @@ def _true_offsets(settings: Settings) -> Mapping[str, Any]:
     if not isinstance(fixed := split_truth(settings)[1], Mapping):
         raise InputError(f"truth.drivers is {fixed!r}, but must be a table of offsets by name.")
     return fixed
+
+
+def _built_in(offset: Any, settings: Settings) -> bool:
+    """Whether it is made a part of the truth's model, so that a spin-up has it too."""
+    spun = settings.spin_up is not None and bool(settings.spin_up.truth)
+    return isinstance(offset, Mapping) or (spun and is_number(offset))
 
 
 def _offset_by(series: SeriesSettings, driver: Driver, start: np.datetime64) -> _Series:

@@ -38,6 +38,19 @@ def make_scope(keys: Mapping[str, Any], settings: Settings, model: Model) -> Sco
     )
 
 
+def unobserved(scope: Scope, settings: Settings, domain: Domain) -> list[str]:
+    """Notices of the entries in the table of updates that no set can meet."""
+    sets = [own for own in settings.observations.values() if own.assimilate]
+    if not all(own.quantity for own in sets):
+        return []
+    observed = {meanings(domain)[str(own.quantity)].name for own in sets}
+    return [
+        f"filter.updates.{name} has no effect, since no set assimilates that quantity."
+        for name in scope.updates
+        if name not in observed
+    ]
+
+
 def make_areas(settings: Settings, model: Model, twin: bool) -> dict[str, Region]:
     if settings.areas and not twin:
         raise InputError("areas has no effect without the truth of a twin experiment. Remove it.")

@@ -149,6 +149,11 @@ def _drop_unused(table: dict[str, Any], changed: list[tuple[str, ...]]) -> list[
             unused |= {"tune", *Learning.OF_TUNING}
     if not settings.get("bias") and "samples" not in method_keys(name):
         unused |= set(Learning.OF_SAMPLING)
+    if "frozen_after" in method_keys(name):  # the unscented filters sample in another way
+        unused |= set() if settings.get("bias") else {"perturbation"}
+        complement = settings.get("complement", "none") != "none" and "complement" not in unused
+        if settings.get("model_covariance") != "drivers" and not complement:
+            unused |= {"samples"} if settings.get("bias") else {"samples", "sampling_cycles"}
     dropped = [f"filter.{key}" for key in settings if key in unused - typed]
     for key in unused - typed:
         settings.pop(key, None)

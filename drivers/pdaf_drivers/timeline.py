@@ -103,6 +103,18 @@ def make_leads(settings: Settings, filtering: Filtering) -> Leads | None:
     return Leads(given.leads, given.every)
 
 
+def unreached(leads: Leads | None, schedule: Schedule) -> list[str]:
+    """Notices of the leads that the run is too short for. A resumed one may yet reach them."""
+    if leads is None:
+        return []
+    first = schedule.times[leads.every - 1 :][:1]
+    return [
+        f"the run ends before any forecast reaches the lead of {lead:g} s in forecast.leads."
+        for lead in leads.seconds
+        if not (first + span_of(lead) <= schedule.times[-1]).any()
+    ]
+
+
 def count_forecasts(leads: Leads | None, schedule: Schedule) -> int:
     """The most that run at one time."""
     if leads is None:

@@ -202,8 +202,11 @@ class ModelEnsemble(Ensemble):
     ) -> None:
         assert self.outlook is not None
         self.outlook.retire(time)
+        valid = 0 if drifts else len(self.outlook.states)
         if cycle % self.outlook.leads.every == 0:
-            self._forecaster.settle([self.outlook.launch(mean, time, drifts)], cycle, time)
+            self.outlook.launch(mean, time, drifts)
+        if self.repairs and (runs := self.outlook.runs()[valid:]):
+            self._forecaster.settle(runs, cycle, time)
 
     def forward_runs(self) -> int:
         return self._forecaster.forward_runs()

@@ -37,7 +37,7 @@ class Outlook:
     )
 
     def __init__(self, leads: Leads, domain: Domain, offsets: Offsets) -> None:
-        self.leads, self._members = leads, offsets
+        self.leads, self._members, self._packing = leads, offsets, domain.packing
         self.states, self.analyses = domain.states(0), domain.states(0)
         self._drifts: np.ndarray | None = None  # (forecasts, drifts, columns, values)
         self._memories: np.ndarray | None = None  # what a cycle leaves of each drift
@@ -61,8 +61,8 @@ class Outlook:
 
     def launch(
         self, mean: np.ndarray, time: np.datetime64, drifts: Sequence[tuple[np.ndarray, float]]
-    ) -> Run:
-        """`drifts` are what the next forecast gains, each with its memory. Returns the new run."""
+    ) -> None:
+        """`drifts` are what the next forecast gains, each with its memory."""
         self.states = np.concatenate([self.states, mean[None]])
         self.analyses = np.concatenate([self.analyses, mean[None]])
         self._starts = np.append(self._starts, time)
@@ -73,7 +73,6 @@ class Outlook:
                 shifts = np.concatenate([self._drifts, shifts])
                 memories = np.concatenate([self._memories, memories])
             self._drifts, self._memories = shifts, memories
-        return self.runs()[-1]
 
     def drift(self) -> np.ndarray | None:
         """Add a cycle's drifts to the forecasts, and return what each has gained."""
@@ -81,6 +80,7 @@ class Outlook:
             return None
         shifts = self._drifts.sum(axis=1)
         self.states += shifts
+        self._packing.clip(self.states)
         self._drifts *= self._memories[:, :, None, None]
         return shifts
 

@@ -61,6 +61,7 @@ def forecast(
             seen = timed.seen
         batch = source.measure(cycle, batch, seen.get("truth"))
         batch.reject(~np.isfinite(seen["members"]).all(axis=0), Fate.LAND)
+        batch.reject(~np.isfinite(batch.table.value), Fate.NOT_POSITIVE)  # the log of a truth
     others = seen.get("free"), seen.get("probes"), seen.get("outlook")
     return Window(batch, seen["members"], *others, operator, bool(own_times))
 

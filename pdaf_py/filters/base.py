@@ -186,6 +186,15 @@ class NoAnalysis(Filter):
         return []
 
 
+def without_logarithm(predicted: np.ndarray, comm: Comm) -> list[str]:
+    """A warning, if a method's own runs give NaN for some of their (runs, rows) predictions."""
+    text = (
+        "rows were passed over, since the filter's runs were not all positive there, and so had no "
+        "logarithm. Observe the field itself, or give it a `lower` bound above 0."
+    )
+    return [text] * bool(comm.reduce(np.count_nonzero(np.isnan(predicted))))
+
+
 def one_thread() -> AbstractContextManager[Any]:
     """A threaded LAPACK rounds by its number of threads, which launchers change with the ranks."""
     return _libraries().limit(limits=1, user_api="blas")

@@ -41,7 +41,7 @@ def read_sets(sets: Sequence[ObservationSet], domain: Domain, timed: bool) -> Ba
             )
         batch.reject(~np.isfinite(read.value), Fate.NOT_FINITE)
         batch.reject(~np.isfinite(table.value), Fate.NOT_POSITIVE)
-        if source.assimilate:
+        if source.assimilate or source.rest:  # which must thin the same rows as its own set
             batch.reject(~np.isfinite(table.error_std), Fate.NO_ERROR)
         batch.reject(~_inside(table, domain), Fate.OUTSIDE_DOMAIN)
         files = np.repeat(np.arange(len(tables)), [len(part) for part in tables])

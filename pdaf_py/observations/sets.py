@@ -32,7 +32,7 @@ class Fate(IntEnum):
 
 
 IN_CYCLE = (Fate.USED, Fate.VERIFIED, Fate.LAND)
-"""The fates of rows that have reached a cycle. All others are given before it."""
+"""The fates of rows from files that have reached a cycle. All others are given before it."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -159,6 +159,7 @@ def _published(backlog: Backlog) -> Iterator[Record]:
             for name in _TEXTS:
                 block[name] = block[name].view(f"S{block[name].shape[1]}")[:, 0]
             cycled = np.isin(block["fate"], _spelt([fate.name.lower() for fate in IN_CYCLE]))
+            cycled |= (block["fate"] == b"not_positive") & (block["row"] == 0)  # made by a twin
             yield _part(block, cycled & (block["cycle"] <= backlog.published))
 
 

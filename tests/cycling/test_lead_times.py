@@ -62,6 +62,11 @@ def test_an_estimated_offset_decays_in_the_forecast(pdaf, toy_model):
     assert_allclose(found["level_lead1"][1] - found["level_mean"][0], 1 + offset * np.exp(-0.25))
 
 
+def test_a_lead_past_the_end_gets_a_notice(pdaf, toy_model):
+    told = pdaf("check", POND, set=["forecast.leads=['4h', '5h']"]).out
+    assert "the lead of 18000 s" in told and "14400" not in told
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

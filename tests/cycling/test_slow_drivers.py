@@ -71,8 +71,9 @@ def test_a_series_of_offsets_for_the_truth(pdaf, toy_model):
         ("truth=true, model={inflow=5.0}", 16, 8),
     ],
 )
-def test_spin_ups_with_other_keys(pdaf, toy_model, keys, free, truth):
-    changes = [*TWIN, "truth.inflow=2", "cycles=1", f"spin_up={{length='3h', {keys}}}"]
+@pytest.mark.parametrize("faster", ["truth.inflow=2", "truth.drivers.inflow=1"])
+def test_spin_ups_with_other_keys(pdaf, toy_model, keys, free, truth, faster):
+    changes = [*TWIN, faster, "cycles=1", f"spin_up={{length='3h', {keys}}}"]
     for out in ("run", "cached"):
         pdaf("run", TANK, "--out", out, set=changes)
         found = results.variables(f"{out}/analysis.nc")

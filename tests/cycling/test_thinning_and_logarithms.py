@@ -24,6 +24,25 @@ def test_a_box_keeps_its_earliest_and_most_central_row_and_the_rest_verify(pdaf,
         assert (counts["read"], counts["rejected"]) == (7, {"thinned": 7 - len(kept)})
 
 
+def test_a_row_without_an_error_never_makes_an_assimilated_one_withheld(pdaf, toy_model):
+    rows = [
+        ("2000-01-01T01", x, 9, "", "level", x, error) for x, error in ((4, 1), (10, ""), (19, 1))
+    ]
+    results.write_table("rows.csv", HEADER, rows)
+    pdaf("run", TANK, "--out", "out", set=[THINNED, REST])
+    found = results.variables("out/observations.nc")
+    assert found["value"][found["fate"] == "verified"].tolist() == [4, 19]
+
+
+def test_a_truth_without_a_logarithm_is_rejected_also_in_a_resumed_run(pdaf):
+    changes = ["truth.initial=[-9.0]", "observations.output.quantity=log_z"]
+    for cycles in (2, 3):
+        pdaf("run", "scalar", "--out", "out", "--resume", set=[*changes, f"cycles={cycles}"])
+        assert (
+            results.variables("out/observations.nc")["fate"].tolist() == ["not_positive"] * cycles
+        )
+
+
 def test_a_quarter_of_a_real_map(pdaf, data):
     changes = ["observations.tec.thin={lon=10, lat=5}", "ensemble.members=2", "cycles=1"]
     told = pdaf("check", "tec", "--data", data, set=changes).out

@@ -183,6 +183,7 @@ def test_an_area_is_scored_over_its_own_cells(run_pond):
         ("filter.region.local_time=[6, 18]", "is not on the sphere"),
         ("filter.region.within=5", "go together"),
         ("filter={method='etkf', rotate=true, region={lon=[0, 20]}}", "tear them"),
+        ("filter={method='etkf', bias=1, region={lon=[0, 20]}}", "bias would move cells outside"),
         ("filter.updates.heet=['flow']", "Did you mean 'heat'"),
         ("filter.updates.heat=['total']", "neither a stepped field nor"),
         ("filter.log=['total']", "not a stepped field"),

@@ -97,16 +97,18 @@ def test_a_complement_has_the_gain_of_its_steady_covariance(run_pond, kind):
     assert run.summary["forward_runs_per_cycle"] == 2 * IN_WEST.sum() + 1
 
 
-def test_a_frozen_covariance_moves_for_one_step_after_each_analysis(pdaf):
+@pytest.mark.parametrize(("steps", "noise"), [(1, 0.09), (7, 0.09 * (1 + 0.8**4))])
+def test_a_frozen_covariance_moves_only_for_a_while_after_each_analysis(pdaf, steps, noise):
     """(6.19) and (6.21), with data in every second cycle, and five steps in a cycle."""
     rows = [(f"2000-01-01T00:00:{t}", 0, 1, "z", 1.0, 0.5) for t in (10, 20, 30)]
     results.write_table("z.csv", "time,x,vertical,quantity,value,error_std", rows)
     changes = ["truth={}", "observations={z={files=['z.csv']}}", "start=2000-01-01", "interval=5"]
-    changes += ["model.matrix=[[0.8]]", "filter.method=ukf", "filter.frozen_after=1", "cycles=6"]
+    changes += ["model.matrix=[[0.8]]", "filter.method=ukf", "cycles=6"]
+    changes += [f"filter.frozen_after={steps}"]
     pdaf("run", "scalar", "--out", "out", set=changes)
     mean, variance, expected = 2.0, 1.0, []
     for _ in rows:
-        mean, variance = 0.8**10 * mean, 0.8**2 * variance + 0.09
+        mean, variance = 0.8**10 * mean, 0.8 ** (2 * steps) * variance + noise
         gain = 1.02 * variance / (1.02**2 * variance + 0.25)
         mean, variance = mean + gain * (1 - 1.02 * mean), (1 - 1.02 * gain) * variance
         expected.append((mean, variance**0.5))
@@ -146,6 +148,21 @@ def test_the_noise_of_a_driver_is_found_by_monte_carlo(pdaf, toy_model, diagonal
     assert_allclose(found["level_forecast_spread"], 0.5, rtol=0.15)
     here, there = (found["level_mean"] - found["level_forecast"]).ravel()
     assert here and there == pytest.approx(0 if diagonal else here)
+
+
+@pytest.mark.parametrize(
+    "keys", ["{method='ukf', initial_covariance=99.0}", "{method='enodkf', span=1.0}"]
+)
+def test_a_logarithm_that_some_runs_lack_is_passed_over(pdaf, keys):
+    changes = [f"filter={keys}", "model.noise=99.0", "truth.noise=0.0", "cycles=1"]
+    changes += ["observations.output.quantity=log_z", *["ensemble.members=9"] * ("enodkf" in keys)]
+    assert "had no logarithm" in pdaf("run", "scalar", "--out", "out", set=changes).out
+    assert_allclose(results.variables("out/analysis.nc")["x_mean"], 2 * 0.99)
+
+
+def test_keys_of_another_filters_sampling_are_dropped(pdaf):
+    changes = ["filter.method=ukf", "filter.model_covariance=0.1"]
+    assert "filter.samples is dropped" in pdaf("check", "vehicle-adaptive", set=changes).out
 
 
 def test_variances_by_field(run_pond):

@@ -8,7 +8,7 @@ import numpy as np
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.schedule import span_of
 from pdaf_py.errors import InputError
-from pdaf_py.filters.base import Analyser, Filter, Sight, StateFilter
+from pdaf_py.filters.base import Analyser, Filter, Sight, StateFilter, without_logarithm
 from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
 from pdaf_py.filters.ensemble.global_update import SquareRoot
 from pdaf_py.filters.ensemble.local_update import LocalTransform
@@ -80,12 +80,14 @@ class _OnDemandAnalyser(Analyser):
         with problem.comm.ledger.phase("forecast"):
             disturbed(members, sight.time, sight.time + span_of(self._span), True)
         predicted = sight.predict(members)[:, sight.used]
+        warnings = without_logarithm(predicted, problem.comm)
+        predicted[:, np.isnan(predicted).any(axis=0)] = 0
         predicted += problem.predicted[0] - moments(predicted)[0]
         before = moments(members)[0]
         self._inner.sight = replace(
             sight, problem=replace(problem, forecast=members, predicted=predicted)
         )
-        warnings = self._inner.analyse({})
+        warnings += self._inner.analyse({})
         increment, state = np.nan_to_num(moments(members)[0] - before), problem.forecast[0]
         np.add(state, increment, out=state, where=increment != 0)
         return warnings

@@ -11,10 +11,14 @@ from pdaf_py.parallel.sums import fold_rows
 def compressed(
     seen: np.ndarray, innovations: np.ndarray, error_std: np.ndarray, comm: Comm
 ) -> np.ndarray:
-    """The rows of `woodbury`, of all ranks, for (vectors, rows) and (k, rows). Collective."""
-    count = len(seen)
+    """The rows of `woodbury`, of all ranks, for (vectors, rows) and (k, rows). Collective.
+
+    One that is not finite, as a logarithm may not be, tells nothing.
+    """
+    count, rows = len(seen), np.ascontiguousarray((np.vstack([seen, innovations]) / error_std).T)
+    rows[~np.isfinite(rows).all(axis=1)] = 0
     return fold_rows(
-        np.ascontiguousarray((np.vstack([seen, innovations]) / error_std).T),
+        rows,
         lambda _, block: woodbury.compress(block, count),
         lambda left, right: woodbury.compress(np.concatenate([left, right]), count),
         comm,

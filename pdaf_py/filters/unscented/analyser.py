@@ -9,7 +9,7 @@ from pdaf_py.analysis.columns import combine
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.schedule import span_of
 from pdaf_py.errors import InputError
-from pdaf_py.filters.base import Analyser, See, Sight, one_thread
+from pdaf_py.filters.base import Analyser, See, Sight, one_thread, without_logarithm
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.linear.complement import Complement
@@ -27,10 +27,13 @@ _SPREAD = 3.0  # matches the fourth moment of a Gaussian
 
 
 class UnscentedAnalyser(Analyser):
-    """`_covariance` and `_noise` are those of its cells. `_origin` is the latest analysis."""
+    """`_covariance` and `_noise` are those of its cells. `_origin` is the latest analysis.
+
+    The covariance goes on `_moving` for so many seconds, or for ever if that is None.
+    """
 
     KEPT: ClassVar[Declared] = (
-        Kept.SAME.of("_covariance", "_noise", "_resting")
+        Kept.SAME.of("_covariance", "_noise", "_moving")
         | Kept.GRIDDED.of("_origin")
         | Kept.PART.of("_complement")
     )
@@ -50,7 +53,7 @@ class UnscentedAnalyser(Analyser):
             self._complement = Complement(~self._own, ~domain.packing.marked("diagnosed"))
         elif context.scope.region is not None:
             self._reach = context.scope.region.weights(domain, np.datetime64("NaT")) > 0
-        self._resting, self._origin = False, context.state[None]
+        self._moving, self._origin = method.frozen_after, context.state[None]
         if context.fresh:
             with one_thread():
                 self._begin()
@@ -66,15 +69,17 @@ class UnscentedAnalyser(Analyser):
             self._covariance = as_given(first, self._domain).among(self._cells)
 
     def complete(self, forecast: np.ndarray, stops: np.ndarray) -> bool:
-        if self._resting:
+        if self._moving == 0:
             return False
         with one_thread(), self._domain.comm.ledger.phase("forecast"):
             # A run that has paused has taken other steps than the sigma points will.
             centre = forecast if len(stops) == 2 else None
             forecast[...], self._covariance = self._forecast(
-                self._origin, self._covariance, stops[0], stops[-1], True, centre
+                self._origin, self._covariance, (stops[0], stops[-1]), self._moving, True, centre
             )
-        self._resting = self._method.frozen_after is not None
+        if self._moving is not None:
+            left = max(span_of(0), span_of(self._moving) - (stops[-1] - stops[0]))
+            self._moving = float(left / span_of(1))
         return True
 
     def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
@@ -98,8 +103,8 @@ class UnscentedAnalyser(Analyser):
             self._covariance = _less(self._covariance, removed @ root)
         removed = combine(removed.T[:, :, None], seen[:, None])
         self._variances = (combine(seen, seen) - combine(removed, removed)).clip(0)
-        self._resting = False
-        return []
+        self._moving = self._method.frozen_after
+        return without_logarithm(seen[:, sight.used], problem.comm)
 
     def reach(self) -> np.ndarray | None:
         return self._reach
@@ -119,14 +124,14 @@ class UnscentedAnalyser(Analyser):
         self,
         origin: np.ndarray,
         covariance: np.ndarray,
-        begin: np.datetime64,
-        end: np.datetime64,
+        period: tuple[np.datetime64, np.datetime64],
+        moving: float | None,
         counted: bool,
         centre: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """(6.16) to (6.21): the sigma points run until the covariance freezes, then the mean."""
-        frozen = self._method.frozen_after
-        stop = end if frozen is None else min(end, begin + span_of(frozen))
+        begin, end = period
+        stop = end if moving is None else min(end, begin + span_of(moving))
         state, covariance = self._transform.forecast(
             origin, covariance, (begin, stop), counted, centre if stop == end else None
         )
@@ -182,7 +187,9 @@ class UnscentedAnalyser(Analyser):
                 weights, removed = self._gain(seen, moments(misfits)[0] - misfits + errors)
                 self._cells.add(weights @ root, states)
                 covariance = _less(covariance, removed @ root)
-                state, covariance = self._forecast(state, covariance, begin, end, False)
+                state, covariance = self._forecast(
+                    state, covariance, (begin, end), method.frozen_after, False
+                )
             domain.packing.clip(states)
             if noise is None:
                 disturbed(states, begin, end, False)
