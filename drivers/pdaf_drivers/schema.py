@@ -20,6 +20,7 @@ T = TypeVar("T")
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
+_ALTERNATIVE = re.compile(r"list\[.*|str|float|date|datetime")  # as pydantic names one of a union
 _METRES = {"m": 1.0, "km": 1000.0}
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400, "y": 365 * 86400}
 
@@ -269,7 +270,9 @@ def without_none(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _explain(schema: Any, error: Any, prefix: str) -> str:
-    path = [str(part) for part in error["loc"] if not str(part).startswith("list[")]
+    path = [str(part) for part in error["loc"]]
+    if error["type"] not in ("missing", "extra_forbidden"):
+        path = path[:1] + [part for part in path[1:] if not _ALTERNATIVE.fullmatch(part)]
     key = prefix + ".".join(path)
     if error["type"] == "missing":
         return f"{key} is missing. Add it."

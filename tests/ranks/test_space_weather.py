@@ -40,6 +40,15 @@ def _without_ensemble(experiment, folder):
     return path
 
 
+def test_maps_of_the_models_errors(world, folder):
+    table = world.from_root(lambda: results.write_tec_table(folder / "tec.csv", 40, (0.1, 0.2)))
+    compare(
+        world, folder, "storm-tec", "model.cells=[6, 6, 18]", "model.driver_files=[]", "cycles=2",
+        f"observations.tec.files=['{table}']", "start=2020-06-01", "spin_up={length='4min'}",
+        "ensemble.members=3", "burn_in=0", "output={report=false}", groups=[1],
+    )  # fmt: skip
+
+
 def test_the_storm_with_rays_that_cross_tiles(world, folder):
     rays = [[300, 20, 0, 270, 5], [10, 80, 0, 0, 20], [200, -5, 0, 135, 0]]
     beams = [[290, 40, 300, 20, 45]]

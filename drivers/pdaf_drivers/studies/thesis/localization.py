@@ -5,13 +5,22 @@ from typing import Any
 from pdaf_drivers.studies.claims import Claim, Figure, Result, Runner
 from pdaf_drivers.studies.ionosphere.runs import Row, row
 from pdaf_drivers.studies.thesis.column import CELLS_KM, ERRORS, Column, errors, ratio, seconds
+from pdaf_drivers.studies.thesis.setting_up import SAME, SILENT, conditions
 
 _OPEN, _CLOSED = "LUKF, open loop", "LUKF, closed loop"
 _CLOSE = 1.5  # times the LUKF's time, which still counts as close to it
-_CHOSEN = (
-    "Chosen here, where the thesis is silent: eight hours from 13 UT at equinox, a cycle every "
-    "four minutes, the measurements' errors, and a first covariance equal to the noise's."
-)
+_CONDITIONS = {
+    "column": ("Millstone Hill, 50 cells from 100 to 750 km", SAME),
+    "states a cell": ("15", "16, with NO"),
+    "measured": ("Te, Ne, Vi and Ti in cells 10, 20, 30 and 40", "at the heights of its cells"),
+    "region": ("those cells and their neighbours, 12 in all", SAME),
+    "F10.7 of the model": ("210, from a state of 100", SAME),
+    "F10.7 of the truth": ("daily values about 210", "250 at and before the start, falling to 230"),
+    "period": (SILENT, "eight hours from 13 UT at equinox, a cycle every four minutes"),
+    "errors": (SILENT, "1 % of Ne, 2 m/s, 5 K of Ti and 10 K of Te"),
+    "Q and the first covariance": (SILENT, "the diagonal of section 6.6, and the full matrix too"),
+    "steady covariances": ("by the unscented transformation", "by its Monte Carlo alternative"),
+}
 
 
 def column_localization(quick: bool, run: Runner) -> list[Claim]:
@@ -39,6 +48,9 @@ def column_localization(quick: bool, run: Runner) -> list[Claim]:
         _closed_loop(column, results, full),
         _cost(results),
         _whole(results, full),
+        conditions(
+            "Tables 4.1 and 4.2", "Its Monte Carlo runs take the drivers' own noise.", _CONDITIONS
+        ),
     ]
 
 
@@ -58,10 +70,11 @@ def _complements(column: Column, results: dict[str, Result], full: dict[str, Res
         f"{ratios[_OPEN]:.2f} and {ratios[_CLOSED]:.2f} of the free run's error, against "
         f"{ratios['LUKF']:.2f}",
         not worse,
-        diagnosis=f"{' and '.join(worse)}: the steady covariance misleads. " * bool(worse),
+        diagnosis=f"With the full Q they have {with_full[_OPEN]:.2f} and {with_full[_CLOSED]:.2f}, "
+        f"against {with_full['LUKF']:.2f}." * bool(worse),
         table=table,
         figures=[column.profiles(results, "temperature", "K")],
-        details={"ratios": ratios, "ratios_with_full_q": with_full, "chosen": _CHOSEN},
+        details={"ratios": ratios, "ratios_with_full_q": with_full},
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pdaf_drivers.studies.claims import Case, Claim, Figure, Result, Runner
 from pdaf_drivers.studies.ionosphere.runs import Row, row
 from pdaf_drivers.studies.thesis.column import CELLS_KM, ERRORS, SCORED, Column, ratio, seconds
+from pdaf_drivers.studies.thesis.setting_up import SAME, SILENT, conditions
 
 _RADAR = {"Ne": "log_electron_density", "Vi": "ion_w", "Ti": "ion_temperature"}
 _JUDGED = {"electron_density": "1", "ion_w": "m/s", "ion_temperature": "K"}
@@ -13,6 +14,16 @@ _STATES = {f"log_{name}": 0.01 for name in ("o", "o2", "n2", "n", "o_plus", "o2_
 _STATES |= dict.fromkeys(("w_o", "w_o2", "w_n2", "w_n", "u", "v"), 2.0) | {"temperature": 5.0}
 _REGIONS = ((1, 1), (5, 5), (5, 13), (5, 21), (13, 21), (21, 21))  # levels below and above
 _BEST, _ALL = CELLS_KM[29], "Ne, Vi, Ti"
+_CONDITIONS = {
+    "column": ("Millstone Hill, 50 cells from 100 to 750 km", SAME),
+    "cycle": ("a minute", "four minutes"),
+    "the covariance moves for": ("one step, of a second", "one step, of two minutes"),
+    "Q": ("diagonal, from three times the daily variation of F10.7", SAME),
+    "regions": ("3, 11, 19, 27, 35, 43 and 50 cells", SAME),
+    "F10.7": (SILENT, "210 in the model; in the truth 250 at the start, falling to 230"),
+    "period": (SILENT, "eight hours from 13 UT at equinox"),
+    "errors": (SILENT, "1 % of a density, 2 m/s and 5 K"),
+}
 _LITTLE = 0.05  # of the free run's error: a change that is not appreciable
 
 
@@ -43,6 +54,7 @@ def column_observability(quick: bool, run: Runner) -> list[Claim]:
         _velocity(column, quantities),
         _states(column, {_ALL: quantities[_ALL]} | states),
         _size(column, sizes),
+        conditions("Sections 6.2 to 6.8", "Its cycles are longer, to save time.", _CONDITIONS),
     ]
 
 

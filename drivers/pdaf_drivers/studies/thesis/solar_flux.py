@@ -8,10 +8,20 @@ from pdaf_drivers.studies.claims import Case, Claim, Result, Runner
 from pdaf_drivers.studies.ionosphere.runs import Row, row
 from pdaf_drivers.studies.thesis import globe
 from pdaf_drivers.studies.thesis.globe import NAMES, error_ratio, in_area, ratio_map, share, told
+from pdaf_drivers.studies.thesis.setting_up import SAME, SILENT, conditions
 from pdaf_drivers.studies.tracks import setting
 
 _DENSITY, _ALL, _LARGER, _DAYSIDE = "density alone", "all three", "larger box", "whole dayside"
 _FIELDS = ("electron_density", "density", "temperature")
+_CONDITIONS = {
+    "cells": ("72 x 36 x 50", "36 x 18 x 20"),
+    "F10.7": ("triangular, with random peaks every 3 hours about a mean of 168", SAME),
+    "run": ("36 hours, with data every 4 minutes, and 3 members", SAME),
+    "the members run for": ("a minute", "four minutes, which are two steps"),
+    "site and boxes": ("292.5° E, 22.5° N, 402 km; Table 8.2 and Figure 8.8", SAME),
+    "covariances kept": ("those of section 8.2.2", SAME),
+    "errors": (SILENT, "1 % of Ne, 2 K and 0.2 % of the density, with an inflation of 15"),
+}
 _BETTER, _WORSE = 0.8, 1.2  # ratios of the errors that count as a change
 
 
@@ -34,6 +44,11 @@ def solar_flux(quick: bool, run: Runner) -> list[Claim]:
         _edge(results[_ALL]),
         _larger(results),
         _dayside(results),
+        conditions(
+            "Tables 8.1 and 8.2, and Figure 8.4",
+            "Its step is longer, and its grid is coarser to save time.",
+            _CONDITIONS,
+        ),
     ]
 
 

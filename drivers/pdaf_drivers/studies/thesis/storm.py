@@ -12,6 +12,7 @@ from pdaf_drivers.studies.claims import Case, Claim, Figure, Result, Runner
 from pdaf_drivers.studies.ionosphere.runs import Row, row, short
 from pdaf_drivers.studies.thesis import globe
 from pdaf_drivers.studies.thesis.globe import NAMES, error_ratio, in_area, ratio_map, share, told
+from pdaf_drivers.studies.thesis.setting_up import SAME, SILENT, conditions
 from pdaf_drivers.studies.tracks import setting
 
 _FIELDS = ("electron_density", "ion_temperature", "density")
@@ -24,6 +25,16 @@ _THESIS = {
     "electron_density": _IONS,
     "ion_temperature": ["temperature"],
     "density": ["log_o", "log_o2", "log_n2", "log_n"],
+}
+_CONDITIONS = {
+    "cells and cycle": ("72 x 36 x 50, each minute", "36 x 18 x 20, every two minutes"),
+    "run": ("14 hours from 11:00 UT, 7 members, F10.7 = 267", SAME),
+    "sites and box": ("those of Table 8.3", SAME),
+    "slow parts": ("of By, Bz and the power, below 3.9, 3.3 and 7.8 x 1e-5 Hz", SAME),
+    "auroral power": ("measured by NOAA", "derived from the solar wind"),
+    "the truth at the start": ("ten hours of whole drivers ahead", "the free run's state"),
+    "the ions are updated by": ("the electron density", "all three measurements"),
+    "errors": (SILENT, "3 % of Ne, 2 K, 0.2 % of the density and 1 TECU; an inflation of 1.05"),
 }
 _GOOD, _LITTLE, _WORSE = 0.6, 0.1, 1.2  # errors over the free run's
 
@@ -61,6 +72,11 @@ def storm(quick: bool, run: Runner) -> list[Claim]:
         _larger(results),
         _on_demand(results),
         _speed(results[_RADAR]),
+        conditions(
+            "Tables 8.1 and 8.3, and Figures 8.9 to 8.11",
+            "The experiment `storm` has the thesis's grid and cycle.",
+            _CONDITIONS,
+        ),
     ]
 
 
