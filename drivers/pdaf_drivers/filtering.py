@@ -25,7 +25,7 @@ from pdaf_py.model import Model
 from pdaf_py.state.grid import Grid
 
 _TIMES = ("span", "frozen_after")
-_LENGTHS = ("radius", "taper_scale", "length", "error_length")
+_LENGTHS = ("radius", "horizontal_radius", "taper_scale", "length", "error_length")
 _LEAST_DRAWS = 8  # of first states, whose spread tells a filter with one state its fields' sizes
 
 

@@ -76,6 +76,8 @@ def make_perturbing(
             std = given.std if draws and given.std else 0.0
             time = given.time if draws and given.time else math.inf
             made.truth.append(Uncertainty(_driver(truth, name, "drivers"), std, time))
+        if given.centred and not perturbs:
+            made.notices.append(f"drivers.{name}.centred has no effect without members to perturb.")
         if perturbs:
             own = _uncertainty(_driver(model, name, "drivers"), given, start, made.notices)
             made.members.append(own)
@@ -112,7 +114,7 @@ def _uncertainty(
             f"{driver.units} and a correlation time of {time:,.0f} s."
         )
     assert std is not None
-    return Uncertainty(driver, std, time or math.inf, given.estimate)
+    return Uncertainty(driver, std, time or math.inf, given.estimate, centred=bool(given.centred))
 
 
 def _true_offsets(settings: Settings) -> Mapping[str, Any]:

@@ -106,6 +106,7 @@ class DriverSettings(_Table):
     std: float | None = Field(None, gt=0)
     time: _Duration | None = None
     estimate: bool = False
+    centred: bool | None = None
     split: _Duration | None = None
     over: _Duration | None = None
 

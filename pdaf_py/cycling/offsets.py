@@ -20,13 +20,17 @@ _KNOTS_A_TIME, _MOST_KNOTS = 10, 2000  # in a correlation time, and in one leg o
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """An offset about `mean`, whose correlation falls by e in `time` seconds."""
+    """An offset about `mean`, whose correlation falls by e in `time` seconds.
+
+    If `centred`, the random numbers of the runs add up to 0, so that they move no mean.
+    """
 
     driver: Driver
     std: float
     time: float = math.inf
     estimate: bool = False
     mean: float = 0.0
+    centred: bool = False
 
 
 class Offsets:
@@ -98,7 +102,8 @@ class Offsets:
     def _normals(self, own: Uncertainty, count: int, *key: int) -> np.ndarray:
         """(count, runs). They go by the driver's name, so that adding another changes none."""
         streams = (stream.child("driver", own.driver.name, *key) for stream in self._streams)
-        return np.array([stream.generator().standard_normal(count) for stream in streams]).T
+        numbers = np.array([stream.generator().standard_normal(count) for stream in streams])
+        return (numbers - numbers.mean(axis=0) if own.centred else numbers).T
 
 
 class DriverLog:

@@ -2,9 +2,10 @@
 
 from pdaf_py.filters.adaptive.method import Adaptive
 from pdaf_py.filters.base import Filter, NoAnalysis, StateFilter
-from pdaf_py.filters.ensemble.global_update import HalfGain, PerturbedObservations, SquareRoot
+from pdaf_py.filters.ensemble.global_update import HalfGain, SquareRoot
 from pdaf_py.filters.ensemble.local_update import LocalTransform
 from pdaf_py.filters.ensemble.on_demand import OnDemand
+from pdaf_py.filters.ensemble.perturbed import PerturbedObservations
 from pdaf_py.filters.linear.kalman import Kalman
 from pdaf_py.filters.unscented.method import LocalUnscented, Unscented
 

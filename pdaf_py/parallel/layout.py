@@ -40,7 +40,9 @@ def choose_groups(
     # Members cost nothing to spread; tiles pay for their halos, so they gain less than in step.
     fewest, largest = min(least, most), max(ROUND_BYTES, runs * run_bytes / ranks / 4)
     counts = [g for g in range(most, fewest, -1) if run_bytes / (ranks // g) <= largest] + [fewest]
-    return min(counts, key=lambda g: math.ceil(runs / g) / (ranks // g) ** 0.8)
+    # One group advances a large state where it lies, and all others must first transpose it.
+    moving = 1.1 if run_bytes > ranks * ROUND_BYTES else 1.0
+    return min(counts, key=lambda g: math.ceil(runs / g) / (ranks // g) ** 0.8 * moving ** (g > 1))
 
 
 class Layout:

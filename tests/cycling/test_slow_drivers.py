@@ -57,6 +57,15 @@ def test_the_truth_has_the_whole_driver_and_the_members_their_own_fast_parts(pda
         assert_allclose(found[f"level_{kind}"][:, 0, 0], expected, atol=0.2)
 
 
+def test_centred_offsets_move_no_mean(pdaf, toy_model):
+    pdaf(
+        "run", TANK, "--out", "out", set=[*TWIN, "drivers.inflow={std=1, time='1h', centred=true}"]
+    )
+    found = results.variables("out/analysis.nc")
+    assert_allclose(found["level_mean"], found["level_free"])
+    assert found["level_spread"].all() and (found["level_truth"] != found["level_free"]).all()
+
+
 def test_a_series_of_offsets_for_the_truth(pdaf, toy_model):
     series = "truth.drivers.inflow={every='2h', offsets=[0, 4]}"
     pdaf("run", TANK, "--out", "out", set=[*TWIN, series])

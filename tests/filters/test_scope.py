@@ -41,6 +41,7 @@ def increment(run, members, weights=1.0):
         {"method": "etkf", "inflation": 1.3, "inflate_unobserved": True},
         {"method": "enkf", "tune": ["inflation"], "markov": True},
         {"method": "denkf", "vertical_radius": 1.5},
+        {"method": "enkf", "horizontal_radius": 40.0},
         {"method": "letkf", "radius": 40.0, "log": ["heat"]},
         {"method": "enodkf", "span": 60.0},
     ],
@@ -79,6 +80,15 @@ def test_each_level_weighs_the_rows_by_their_vertical_distance(run_pond):
         distances = np.nan_to_num(abs(run.network["vertical"] - depth))
         expected = increment(run, first_forecast(), plain.weight(distances, "gaspari_cohn", 3.0))
         assert_allclose(run.increments[0, slot == SLOT], expected[slot == SLOT], atol=1e-12)
+
+
+def test_the_localized_enkf_has_the_letkfs_mean_and_on_average_its_spread(run_pond):
+    changes, keys = ["ensemble.members=300", "model.batched=true", "cycles=1"], {"inflation": 1.2}
+    exact = run_pond(*changes, method="letkf", radius=25.0, cap_inflation=False, **keys)
+    found = run_pond(*changes, method="enkf", horizontal_radius="25km", cap_inflation=False, **keys)
+    assert_allclose(found.analysis, exact.analysis, atol=1e-11)
+    assert_allclose(found.vectors("spread"), exact.vectors("spread"), rtol=0.15)
+    assert np.abs(found.vectors("spread") - exact.vectors("spread")).max() > 1e-3
 
 
 def test_the_ensemble_on_demand_takes_its_gain_from_the_future(run_pond):

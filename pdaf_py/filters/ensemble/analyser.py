@@ -23,7 +23,7 @@ class EnsembleAnalyser(Analyser):
 
     def __init__(self, method: Filter, domain: Domain, scope: Scope | None = None) -> None:
         scope = scope or Scope()
-        self._scope, self._scoped = scope, Scoped(scope, domain, method.localized)
+        self._scope, self._scoped = scope, Scoped(scope, domain, method)
         self.partial = bool(scope)
         self._method, self._domain, settings = method, domain, vars(method)
         self.parameters = {}

@@ -4,7 +4,6 @@ The observations of all ranks are compressed to at most as many rows as there ar
 factorisations along a fixed tree. No observations x observations matrix is ever formed.
 """
 
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
 
@@ -59,17 +58,3 @@ class HalfGain(GlobalFilter):
 
     def solve(self, rows: np.ndarray, members: int) -> np.ndarray:
         return woodbury.half_gain(rows, members)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PerturbedObservations(GlobalFilter):
-    """The stochastic EnKF. Its perturbations are centred, so its mean is the Kalman filter's."""
-
-    def prepare(self, rows: np.ndarray, stream: Stream) -> np.ndarray:
-        members = rows.shape[1] - 1
-        noise = stream.generator().standard_normal((len(rows), members))
-        noise = (noise - noise.mean(axis=1, keepdims=True)) / math.sqrt(members - 1)
-        return np.hstack([rows[:, :members], rows[:, members:] + noise])
-
-    def solve(self, rows: np.ndarray, members: int) -> np.ndarray:
-        return woodbury.perturbed(rows, members)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdaf_py.filters.base import Filter, Problem, Sight
+from pdaf_py.filters.ensemble.global_update import GlobalFilter
 from pdaf_py.filters.scope import Scope
 from pdaf_py.state import cellwise
 from pdaf_py.state.domain import Domain
@@ -26,8 +27,9 @@ class _Part(NamedTuple):
 class Scoped:
     """All methods are collective. `weights` are the region's in this cycle, if there is one."""
 
-    def __init__(self, scope: Scope, domain: Domain, localized: bool) -> None:
-        self._scope, self._domain, self._localized = scope, domain, localized
+    def __init__(self, scope: Scope, domain: Domain, method: Filter) -> None:
+        self._scope, self._domain, self._localized = scope, domain, method.localized
+        self._keeps_rows = isinstance(method, GlobalFilter)
         self.weights: np.ndarray | None = None
         self._logged = np.zeros(domain.packing.values, dtype=bool)
         for name in scope.log:
@@ -84,8 +86,8 @@ class Scoped:
         if level is not None and (radius := self._scope.vertical_radius):
             weights *= _gaspari_cohn(np.nan_to_num(np.abs(self._vertical - level)) / radius)
         rows = weights > 0
-        # A global filter keeps the others without weight, so that a row has one noise in all parts.
-        if not self._localized and problem.comm.reduce(np.count_nonzero(rows)):
+        # The others may stay without weight, so that a row has the same noise in all parts.
+        if self._keeps_rows and problem.comm.reduce(np.count_nonzero(rows)):
             rows[:] = True
         with np.errstate(divide="ignore"):
             error_std = problem.error_std[rows] / np.sqrt(weights[rows])

@@ -114,7 +114,8 @@ def _states(column: Column, results: Mapping[str, Result]) -> Claim:
         "the best accuracy",
         f"{states:.2f} against {radar:.2f} of the free run's error",
         states < radar,
-        diagnosis="The states leave out the electron temperature." * (states >= radar),
+        diagnosis="Those 14 leave out the electron temperature, on which Ti depends."
+        * (states >= radar),
         table=_table("measuring", results),
         figures=_profiles(column, results),
     )
@@ -136,7 +137,9 @@ def _size(column: Column, results: Mapping[str, Result]) -> Claim:
         f"{smallest:.2f} with 3 cells, {enough:.2f} with 11, and {larger[-1]:.2f} with all, which "
         f"take {times[-1]:.0f} times as long",
         holds,
-        diagnosis=f"Past 11 cells it changes by up to {change:.2f}." * (not holds),
+        diagnosis=f"Past 11 cells it changes by up to {change:.2f}. Here the covariance moves "
+        "for two minutes a cycle, and not a second, which may tie far cells to the measured one."
+        * (not holds),
         table=table,
         figures=[
             Figure(

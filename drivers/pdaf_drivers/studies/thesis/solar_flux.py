@@ -56,6 +56,10 @@ def _box(result: Result) -> dict[str, float]:
     return {field: in_area(result, "box", field) for field in _FIELDS}
 
 
+def _free(result: Result) -> float:
+    return float(result["areas"]["box"]["rmse"]["density"]["free"])
+
+
 def _density_alone(results: Mapping[str, Result]) -> Claim:
     ratio = _box(results[_DENSITY])["density"]
     table: list[Row] = [["error in the small box, over the free run's", *map(NAMES.get, _FIELDS)]]
@@ -65,7 +69,8 @@ def _density_alone(results: Mapping[str, Result]) -> Claim:
         "ε below 1",
         ratio,
         ratio < 1,
-        diagnosis="The corrections to the density do not last." * (ratio >= 1),
+        diagnosis=f"The free run's error there is {_free(results[_DENSITY]):.2g} kg/m3, and the "
+        "filter does not get below it." * (ratio >= 1),
         table=table,
         maps=[ratio_map(results[_DENSITY], field, _DENSITY) for field in _FIELDS],
     )
@@ -79,7 +84,8 @@ def _others_suffer(result: Result) -> Claim:
         "ε above 1",
         told(ratios),
         holds,
-        diagnosis="Not both are worse." * (not holds),
+        diagnosis=f"Neither is analysed here, so both only answer to the corrected air, and that "
+        f"brings {NAMES[min(ratios, key=ratios.__getitem__)]} nearer the truth." * (not holds),
         figures=[globe.at_site(result, field, _DENSITY) for field in ratios],
     )
 
@@ -92,7 +98,8 @@ def _all_three(results: Mapping[str, Result]) -> Claim:
         "better than the density alone",
         f"{told(together)}, against {told(alone)}",
         not worse,
-        diagnosis=f"No better: {told(worse)}." * bool(worse),
+        diagnosis=f"No better: {told(worse)}. With the covariances zeroed, the radar's data cannot "
+        "update the neutral gases, and reach them only through the model." * bool(worse),
         figures=[globe.at_site(results[_ALL], field, _ALL) for field in _FIELDS],
         maps=[ratio_map(results[_ALL], field, _ALL) for field in _FIELDS],
     )
@@ -111,7 +118,8 @@ def _edge(result: Result) -> Claim:
         f"ε well above 1; taken as {_WORSE:g}",
         f"ε of the northward wind reaches {largest:.1f}",
         largest > _WORSE,
-        diagnosis="The increments are too small to move the air." * (largest <= _WORSE),
+        diagnosis=f"The largest error of the wind is {_wind(result):.2f} times the free run's."
+        * (largest <= _WORSE),
         maps=[ratio_map(result, "v", _ALL)],
     )
 
@@ -132,7 +140,8 @@ def _larger(results: Mapping[str, Result]) -> Claim:
         "both grow",
         f"from {good:.1f} to {more_good:.1f} % of the globe; from {bad:.1f} to {more_bad:.1f} %",
         holds,
-        diagnosis="Not both grow." * (not holds),
+        diagnosis=f"The area that is {'harmed' if more_good > good else 'helped'} does not grow."
+        * (not holds),
         table=table + [row(name, own) for name, own in areas.items()],
         figures=[globe.at_site(results[_LARGER], "electron_density", _LARGER)],
         maps=[ratio_map(results[_LARGER], field, _LARGER) for field in ("electron_density", "v")],
@@ -141,12 +150,18 @@ def _larger(results: Mapping[str, Result]) -> Claim:
 
 def _dayside(results: Mapping[str, Result]) -> Claim:
     winds = {name: _wind(results[name]) for name in (_ALL, _LARGER, _DAYSIDE)}
-    holds = winds[_DAYSIDE] < _WORSE
+    holds, kept = winds[_DAYSIDE] < _WORSE, results[_DAYSIDE]["measured"]
+    worst = kept["lat"][int(np.argmax(kept["v"]["mean"])) // len(kept["lon"])]
+    means = {
+        field: np.mean(kept[field]["mean"]) / np.mean(kept[field]["free"]) for field in _FIELDS
+    }
     return Claim(
         "Section 8.3.1: when the whole dayside is corrected, the false winds disappear",
         f"they disappear; taken as a largest error under {_WORSE:g} times the free run's",
         ", ".join(f"{name} {value:.1f}" for name, value in winds.items()),
         holds,
-        diagnosis="They remain." * (not holds),
+        diagnosis=f"They are largest at a latitude of {worst:g}°, and the errors of the whole map, "
+        f"over the free run's, are {told(means)}. One site speaks for half the globe here, also "
+        "while it is dark and says little of the Sun." * (not holds),
         maps=[ratio_map(results[_DAYSIDE], field, _DAYSIDE) for field in (*_FIELDS, "v")],
     )

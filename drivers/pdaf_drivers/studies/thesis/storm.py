@@ -17,7 +17,7 @@ from pdaf_drivers.studies.tracks import setting
 
 _FIELDS = ("electron_density", "ion_temperature", "density")
 _RADAR, _TEC, _FREE = "radar and density", "TEC alone", "no analysis"
-_TABLE, _START, _NO_TABLE = "the thesis's table", "the thesis's table and start", "no table"
+_TABLE, _START = "with the thesis's table", "the thesis's filter and start"
 _LARGER, _ON_DEMAND = "larger region", "on demand"
 _COARSE = ("model.cells=[36, 18, 20]", "interval=2min", "cycles=420", "output.every=5")
 _IONS = ["log_o_plus", "log_o2_plus", "log_no_plus"]
@@ -33,8 +33,9 @@ _CONDITIONS = {
     "slow parts": ("of By, Bz and the power, below 3.9, 3.3 and 7.8 x 1e-5 Hz", SAME),
     "auroral power": ("measured by NOAA", "derived from the solar wind"),
     "the truth at the start": ("ten hours of whole drivers ahead", "the free run's state"),
-    "the ions are updated by": ("the electron density", "all three measurements"),
-    "errors": (SILENT, "3 % of Ne, 2 K, 0.2 % of the density and 1 TECU; an inflation of 1.05"),
+    "covariances": ("zeroed between unlike quantities", "all kept, and tapered to 0 at 3,000 km"),
+    "the members' fast parts": ("independent", "centred, so that their mean is 0"),
+    "errors": (SILENT, "1 % of Ne, 2 K, 0.2 % of the density and 1 TECU; an inflation of 1.1"),
 }
 _GOOD, _LITTLE, _WORSE = 0.6, 0.1, 1.2  # errors over the free run's
 
@@ -43,11 +44,12 @@ def storm(quick: bool, run: Runner) -> list[Claim]:
     bundled = tomllib.loads(bundled_experiments()["storm"].read_text("utf-8"))
     sites = bundled["areas"]["sites"]["around"]
     table = setting("filter.updates", _THESIS)
+    keys = {"method": "enkf", "region": bundled["filter"]["region"], "updates": _THESIS}
+    own_way = [setting("filter", keys), "spin_up.truth=true"]
     changes = {
         _RADAR: [],
         _TABLE: [table],
-        _START: [table, "spin_up.truth=true"],
-        _NO_TABLE: ["filter.updates={}"],
+        _START: own_way,
         _TEC: [
             setting("observations", {"tec": {"quantity": "tec", "error_std": 1, "sites": sites}}),
             setting("filter.updates", {"tec": _IONS}),
@@ -55,6 +57,7 @@ def storm(quick: bool, run: Runner) -> list[Claim]:
         _FREE: ["filter.method=none"],
         _ON_DEMAND: ["filter.method=enodkf", "filter.span=2min", "filter.inflation=30"],
         _LARGER: [
+            *own_way,
             "filter.region.lat=[-45, 45]",
             "start=2003-10-29T09:00",
             *["cycles=480"] * (not quick),
@@ -137,8 +140,8 @@ def _thesis_start(results: Mapping[str, Result]) -> Claim:
     ratios = _ratios(results[_START])
     poor = {field: own for field, own in ratios.items() if own >= _GOOD}
     return Claim(
-        "They do so too with the thesis's own table and start, at which the truth has had the "
-        "whole drivers for hours and all members are the free run",
+        "They do so too in the thesis's own way: with its table, no localization within the box, "
+        "and a truth that has had the whole drivers for hours when all members are the free run",
         f"good; taken as under {_GOOD:g}",
         told(ratios),
         not poor,
@@ -162,16 +165,16 @@ def _outside(result: Result) -> Claim:
 
 
 def _poor_correlations(results: Mapping[str, Result]) -> Claim:
-    zeroed, kept = _ratios(results[_TABLE]), _ratios(results[_NO_TABLE])
+    zeroed, kept = _ratios(results[_TABLE]), _ratios(results[_RADAR])
     better = {field: kept[field] for field in _FIELDS if kept[field] < zeroed[field]}
     return Claim(
         "Section 8.2.2: the covariances between unlike quantities are poor, and best set to zero",
         "without that, poor results or a crash",
         f"zeroed: {told(zeroed)}; kept: {told(kept)}",
         not better,
-        diagnosis=f"Keeping them is better for {told(better)}. One wave moves the air and the "
-        "ions together, so the other measurements help to tell seven members apart." * bool(better),
-        table=_table(results, [_TABLE, _NO_TABLE, _RADAR]),
+        diagnosis=f"Keeping them is better for {told(better)}. Here they are tapered with "
+        "distance, which the thesis's were not." * bool(better),
+        table=_table(results, [_TABLE, _RADAR]),
     )
 
 
@@ -206,10 +209,9 @@ def _larger(results: Mapping[str, Result]) -> Claim:
         "it stops after 1.9 hours",
         f"it runs all {hours:.3g} hours, and ε of Ne reaches {worst:.1f}",
         False,  # a run that stopped would have ended the study
-        diagnosis="The far corners take false increments here too, but the ions are analysed as "
-        f"logarithms within bounds, and the model's step is implicit. {clipped:,} values were "
-        "clipped.",
-        table=_table(results, [_RADAR, _LARGER]),
+        diagnosis=f"No member blows up, and {clipped:,} values are clipped. Here the ions are "
+        "analysed as logarithms within bounds, and their chemistry is stepped implicitly.",
+        table=_table(results, [_START, _LARGER]),
         maps=[ratio_map(result, "electron_density", _LARGER)],
     )
 
