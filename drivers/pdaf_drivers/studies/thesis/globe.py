@@ -49,9 +49,10 @@ def in_area(result: Result, area: str, field: str) -> float:
 
 
 def error_ratio(result: Result, field: str) -> np.ndarray:
-    """(lat, lon): the ratio (8.5), of RMS errors over the run."""
+    """(lat, lon): the ratio (8.5), of RMS errors over the run. 1 where the free run has none."""
     kept = result["measured"]
-    return np.reshape(np.divide(kept[field]["mean"], kept[field]["free"]), (len(kept["lat"]), -1))
+    analysis, free = (np.reshape(kept[field][k], (len(kept["lat"]), -1)) for k in ("mean", "free"))
+    return np.divide(analysis, free, out=np.ones(free.shape), where=free > 0)
 
 
 def share(result: Result, cells: np.ndarray) -> float:

@@ -17,15 +17,9 @@ from pdaf_drivers.studies.tracks import setting
 
 _FIELDS = ("electron_density", "ion_temperature", "density")
 _RADAR, _TEC, _FREE = "radar and density", "TEC alone", "no analysis"
-_TABLE, _START = "with the thesis's table", "the thesis's filter and start"
+_NO_TABLE, _START = "all covariances kept", "the thesis's filter and start"
 _LARGER, _ON_DEMAND = "larger region", "on demand"
 _COARSE = ("model.cells=[36, 18, 20]", "interval=2min", "cycles=420", "output.every=5")
-_IONS = ["log_o_plus", "log_o2_plus", "log_no_plus"]
-_THESIS = {
-    "electron_density": _IONS,
-    "ion_temperature": ["temperature"],
-    "density": ["log_o", "log_o2", "log_n2", "log_n"],
-}
 _CONDITIONS = {
     "cells and cycle": ("72 x 36 x 50, each minute", "36 x 18 x 20, every two minutes"),
     "run": ("14 hours from 11:00 UT, 7 members, F10.7 = 267", SAME),
@@ -33,9 +27,9 @@ _CONDITIONS = {
     "slow parts": ("of By, Bz and the power, below 3.9, 3.3 and 7.8 x 1e-5 Hz", SAME),
     "auroral power": ("measured by NOAA", "derived from the solar wind"),
     "the truth at the start": ("ten hours of whole drivers ahead", "the free run's state"),
-    "covariances": ("zeroed between unlike quantities", "all kept, and tapered to 0 at 3,000 km"),
+    "covariances": ("zeroed between unlike quantities", "so too, and tapered to 0 at 2,500 km"),
     "the members' fast parts": ("independent", "centred, so that their mean is 0"),
-    "errors": (SILENT, "1 % of Ne, 2 K, 0.2 % of the density and 1 TECU; an inflation of 1.1"),
+    "errors": (SILENT, "1 % of Ne, 2 K, 0.2 % of the density and 1 TECU; an inflation of 1.03"),
 }
 _GOOD, _LITTLE, _WORSE = 0.6, 0.1, 1.2  # errors over the free run's
 
@@ -43,16 +37,15 @@ _GOOD, _LITTLE, _WORSE = 0.6, 0.1, 1.2  # errors over the free run's
 def storm(quick: bool, run: Runner) -> list[Claim]:
     bundled = tomllib.loads(bundled_experiments()["storm"].read_text("utf-8"))
     sites = bundled["areas"]["sites"]["around"]
-    table = setting("filter.updates", _THESIS)
-    keys = {"method": "enkf", "region": bundled["filter"]["region"], "updates": _THESIS}
+    keys = {key: bundled["filter"][key] for key in ("method", "region", "updates")}
     own_way = [setting("filter", keys), "spin_up.truth=true"]
     changes = {
         _RADAR: [],
-        _TABLE: [table],
+        _NO_TABLE: ["filter.updates={}"],
         _START: own_way,
         _TEC: [
             setting("observations", {"tec": {"quantity": "tec", "error_std": 1, "sites": sites}}),
-            setting("filter.updates", {"tec": _IONS}),
+            setting("filter.updates", {"tec": keys["updates"]["electron_density"]}),
         ],
         _FREE: ["filter.method=none"],
         _ON_DEMAND: ["filter.method=enodkf", "filter.span=2min", "filter.inflation=30"],
@@ -140,14 +133,14 @@ def _thesis_start(results: Mapping[str, Result]) -> Claim:
     ratios = _ratios(results[_START])
     poor = {field: own for field, own in ratios.items() if own >= _GOOD}
     return Claim(
-        "They do so too in the thesis's own way: with its table, no localization within the box, "
+        "They do so too in the thesis's own way: with no localization within the box, "
         "and a truth that has had the whole drivers for hours when all members are the free run",
         f"good; taken as under {_GOOD:g}",
         told(ratios),
         not poor,
         diagnosis="The members start with no spread, so that for the first hours they know nothing "
         "of the error that the free run has built up." * bool(poor),
-        table=_table(results, [_RADAR, _TABLE, _START]),
+        table=_table(results, [_RADAR, _START]),
         figures=[globe.at_site(results[_START], field, _START) for field in _FIELDS],
     )
 
@@ -165,16 +158,17 @@ def _outside(result: Result) -> Claim:
 
 
 def _poor_correlations(results: Mapping[str, Result]) -> Claim:
-    zeroed, kept = _ratios(results[_TABLE]), _ratios(results[_RADAR])
+    zeroed, kept = _ratios(results[_RADAR]), _ratios(results[_NO_TABLE])
     better = {field: kept[field] for field in _FIELDS if kept[field] < zeroed[field]}
     return Claim(
         "Section 8.2.2: the covariances between unlike quantities are poor, and best set to zero",
         "without that, poor results or a crash",
         f"zeroed: {told(zeroed)}; kept: {told(kept)}",
         not better,
-        diagnosis=f"Keeping them is better for {told(better)}. Here they are tapered with "
-        "distance, which the thesis's were not." * bool(better),
-        table=_table(results, [_TABLE, _RADAR]),
+        diagnosis=f"Keeping them is better for {told(better)}. That is on this coarse grid: "
+        "on the thesis's own, with an inflation of 1.1, such a filter diverges after sunset."
+        * bool(better),
+        table=_table(results, [_RADAR, _NO_TABLE]),
     )
 
 
