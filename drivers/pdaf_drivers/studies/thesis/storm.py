@@ -165,9 +165,8 @@ def _poor_correlations(results: Mapping[str, Result]) -> Claim:
         "without that, poor results or a crash",
         f"zeroed: {told(zeroed)}; kept: {told(kept)}",
         not better,
-        diagnosis=f"Keeping them is better for {told(better)}. That is on this coarse grid: "
-        "on the thesis's own, with an inflation of 1.1, such a filter diverges after sunset."
-        * bool(better),
+        diagnosis=f"Keeping them is better for {told(better)}. Here they are tapered with "
+        "distance, and the grid is too coarse for the equatorial crests." * bool(better),
         table=_table(results, [_RADAR, _NO_TABLE]),
     )
 
