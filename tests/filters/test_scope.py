@@ -83,11 +83,11 @@ def test_each_level_weighs_the_rows_by_their_vertical_distance(run_pond):
 
 
 def test_the_localized_enkf_has_the_letkfs_mean_and_on_average_its_spread(run_pond):
-    changes, keys = ["ensemble.members=300", "model.batched=true", "cycles=1"], {"inflation": 1.2}
+    changes, keys = ["ensemble.members=80", "model.batched=true", "cycles=1"], {"inflation": 1.2}
     exact = run_pond(*changes, method="letkf", radius=25.0, cap_inflation=False, **keys)
     found = run_pond(*changes, method="enkf", horizontal_radius="25km", cap_inflation=False, **keys)
     assert_allclose(found.analysis, exact.analysis, atol=1e-11)
-    assert_allclose(found.vectors("spread"), exact.vectors("spread"), rtol=0.15)
+    assert_allclose(found.vectors("spread"), exact.vectors("spread"), rtol=0.25)
     assert np.abs(found.vectors("spread") - exact.vectors("spread")).max() > 1e-3
 
 

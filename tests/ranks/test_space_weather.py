@@ -27,7 +27,7 @@ def test_filters_with_one_state(world, folder, name):
     ids=["sigma points", "levels"],
 )
 def test_a_region_on_tiles(world, folder, toy_model, keys):
-    keys = keys | {"region": {"lon": [320, 0], "lat": [10, 10]}}
+    keys = keys | {"region": {"lon": [320, 0], "lat": [5, 15]}}
     more = ["filter.sampling_cycles=2"] if keys["method"] == "lukf" else []
     changes = [f"filter={results.inline(keys)}", *more, "cycles=2"]
     toy = world.from_root(lambda: _without_ensemble(toy_model, folder) if more else toy_model)
