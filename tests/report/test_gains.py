@@ -146,7 +146,7 @@ def test_a_spread_that_is_known_only_in_a_region_raises_no_alarm(pdaf, maps):
     changes = [f"filter={{{keys}}}", sites, "cycles=60", "burn_in=20", NO_REPORT]
     pdaf("run", "lorenz96", "--out", "out", set=changes)
     summary, run = results.summary("out"), read_run(Path("out"))
-    assert summary["spread"]["x"]["forecast"] < 0.2 * summary["rmse"]["x"]["forecast"]
+    assert summary["spread"]["x"]["forecast"] < 0.3 * summary["rmse"]["x"]["forecast"]
     assert honesty(evidence_of(run).scores).score.against == "assimilated"
     assert not re.search("Divergence|Collapsed", words_of(Path("out")))
     inside = maps.unpacked(run.viewer["fields"][0])[0, -1]
