@@ -58,6 +58,11 @@ class Scoped:
             seen = self.seen_by(problem, part.barred, part.level)
             if idle and self._scope and not problem.comm.reduce(len(seen.observed)):
                 continue
+            if self.weights is None and not self._scope.log:  # no need of the values before
+                values = members.take(part.values, axis=2)
+                warnings += apply(method, seen, values, part.coords)
+                members[:, :, part.values] = values
+                continue
             columns = np.arange(members.shape[1])
             if self.weights is not None:
                 columns = np.flatnonzero(self.weights[:, part.values].any(axis=1))
