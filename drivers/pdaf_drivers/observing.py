@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pdaf_drivers.schema import Settings
+from pdaf_drivers.schema import ControlSettings, Settings
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.observations.meaning import Meaning, meanings
 from pdaf_py.observations.orbit import Orbit
@@ -26,6 +26,7 @@ def make_sets(settings: Settings, domain: Domain) -> list[ObservationSet]:
 def _set(name: str, settings: Settings, domain: Domain) -> ObservationSet:
     given = settings.observations[name]
     prefix, table = f"observations.{name}.", given.model_dump(exclude_none=True)
+    table = {key: value for key, value in table.items() if key not in ControlSettings.model_fields}
     from_files = [other for other, keys in settings.observations.items() if keys.files]
     if from_files and not given.files:
         raise InputError(
@@ -43,7 +44,7 @@ def _set(name: str, settings: Settings, domain: Domain) -> ObservationSet:
             f"{prefix}thin is empty. Give a box's sides, such as {{lon = 10, lat = 5}}."
         )
     flat = all(field.levels is None for field in domain.packing.fields.values())
-    for side, lacking in (("lat", domain.grid.y is None), ("vertical", flat)):
+    for side, lacking in (("lat", domain.grid.coordinates < 2), ("vertical", flat)):
         if lacking and side in table.get("thin", {}):
             raise InputError(f"{prefix}thin.{side} has no effect on this model's grid. Remove it.")
     table.pop("source", None)
@@ -90,7 +91,7 @@ def _rest(name: str, settings: Settings, sets: dict[str, ObservationSet]) -> Obs
 def _sites(
     sites: list[list[float]], meaning: Meaning, domain: Domain, prefix: str
 ) -> ObservationTable:
-    columns = ["lon", "lat"][: len(domain.grid.axes)]
+    columns = ["lon", "lat"][: domain.grid.coordinates]
     columns += ["vertical"] * (meaning.field.levels is not None) + [*DIRECTION] * bool(
         meaning.quantity
     )

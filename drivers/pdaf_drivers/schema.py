@@ -157,7 +157,19 @@ class ThinSettings(_Table):
     time: _Duration | None = None
 
 
-class SetSettings(_Table):
+class ControlSettings(_Table):
+    """The keys of a set that act within the cycles, once there is a forecast to compare with."""
+
+    background_check: float | None = Field(None, gt=0)
+    robust: str | None = None
+    robust_threshold: float | None = Field(None, gt=0)
+    remove_offset: bool | None = None
+    error_length: float | str | None = None
+    error_time: _Duration | None = None
+    correlated_share: float | None = Field(None, gt=0, le=1)
+
+
+class SetSettings(ControlSettings):
     files: list[str] | None = Field(None, min_length=1)
     source: str | None = None
     quantity: str | None = None
@@ -199,6 +211,7 @@ class Settings(_Table):
     ensemble: EnsembleSettings | None = None
     filter: dict[str, Any]
     observations: dict[str, SetSettings] = {}
+    operators: dict[str, str] | None = None
     forecast: ForecastSettings | None = None
     areas: dict[str, Any] | None = None
     output: OutputSettings = OutputSettings()

@@ -79,7 +79,7 @@ def _piece(table: dict[str, Any], prefix: str, domain: Domain) -> Piece:
     piece, geometry = Piece(**given.model_dump(exclude_none=True)), Geometry.of(grid)
     layered = [field for field in fields if field.levels is not None]
     for key, lacking in (
-        ("lat", grid.y is None and "has one axis"),
+        ("lat", grid.coordinates < 2 and "has one axis"),
         ("local_time", not grid.spherical and "is not on the sphere"),
         ("vertical", not layered and "has no field with levels"),
     ):
@@ -101,8 +101,8 @@ def _piece(table: dict[str, Any], prefix: str, domain: Domain) -> Piece:
             )
     if bool(piece.around) != bool(piece.within):
         raise InputError(f"{prefix}around and {prefix}within go together. Give both, or neither.")
-    if wrong := [place for place in piece.around if len(place) != len(grid.axes)]:
-        names = ["lon", "lat"][: len(grid.axes)]
+    if wrong := [place for place in piece.around if len(place) != grid.coordinates]:
+        names = ["lon", "lat"][: grid.coordinates]
         raise InputError(f"{prefix}around has {wrong[0]}, but a place is [{', '.join(names)}].")
     across = (piece.on_columns(coords, geometry, _NOON).any() for _, coords in domain.staggers)
     if not (piece.local_time or any(across)):

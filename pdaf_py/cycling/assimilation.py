@@ -187,7 +187,7 @@ class Assimilation:
 
     def _places(self) -> np.ndarray:
         table = self._window.batch.table
-        return np.column_stack([table.lon, table.lat][: len(self._domain.grid.axes)])
+        return np.column_stack([table.lon, table.lat][: self._domain.grid.coordinates])
 
     def _look(self, stream: Stream) -> Sight:
         window, used, domain = self._window, self._used, self._domain

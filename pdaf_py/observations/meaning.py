@@ -11,7 +11,7 @@ from pdaf_py.state import cellwise
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.fields import Field
 from pdaf_py.state.geometry import EARTH_RADIUS_KM
-from pdaf_py.state.interpolation import interpolation
+from pdaf_py.state.interpolation import interpolation, of_field
 from pdaf_py.state.quantities import Projection, Quantity, Ray
 
 LOG = "log_"
@@ -64,7 +64,7 @@ def meanings(domain: Domain) -> dict[str, Meaning]:
 
 def _at(name: str, lon: np.ndarray, lat: np.ndarray, vertical: np.ndarray, domain: Domain) -> Cells:
     field, packing = domain.packing.fields[name], domain.packing
-    stencil = interpolation(field.grid(domain.grid), field.levels, lon, lat, vertical)
+    stencil = of_field(field, domain.grid, lon, lat, vertical)
     values = packing.slots[name].start + stencil.levels
     return Cells(stencil.columns * packing.values + values, stencil.weights, stencil.inside)
 

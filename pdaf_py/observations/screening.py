@@ -88,7 +88,7 @@ def _read(path: Path, source: ObservationSet, domain: Domain, timed: bool) -> Ob
     for column, needed, missing, other_cure in (
         ("time", timed, np.isnat(table.time), ""),
         (x, True, np.isnan(table.lon), ""),
-        (y, grid.y is not None, np.isnan(table.lat), ""),
+        (y, grid.coordinates > 1, np.isnan(table.lat), ""),
         ("vertical", layered, np.isnan(table.vertical), ""),
         ("azimuth", sighted, np.isnan(table.azimuth) & (np.abs(table.elevation) != 90), ""),
         ("elevation", sighted, np.isnan(table.elevation), ""),

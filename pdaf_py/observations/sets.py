@@ -1,6 +1,6 @@
 """Sets of observations, and what can become of an observation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.orbit import Orbit
+from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.observations.thinning import Thinning
 from pdaf_py.state.domain import Domain
@@ -29,9 +30,12 @@ class Fate(IntEnum):
     LATE = 9
     THINNED = 10
     NOT_POSITIVE = 11
+    FLAGGED = 12
+    OUTLIER = 13
+    MERGED = 14
 
 
-IN_CYCLE = (Fate.USED, Fate.VERIFIED, Fate.LAND)
+IN_CYCLE = (Fate.USED, Fate.VERIFIED, Fate.LAND, Fate.OUTLIER)
 """The fates of rows from files that have reached a cycle. All others are given before it."""
 
 
@@ -50,6 +54,7 @@ class ObservationSet:
     sites: ObservationTable | None = None  # twin: observe at these places, and not at cells
     thin: Thinning | None = None
     rest: bool = False  # take the rows that `thin` drops, and not those that it keeps
+    hints: Hints = field(default_factory=Hints)
 
     def default_quantity(self, domain: Domain) -> str | None:
         fields = domain.packing.fields

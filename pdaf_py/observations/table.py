@@ -26,6 +26,9 @@ class ObservationTable:
     row: np.ndarray  # the line of the file that it came from, counted from 1; 0 if there is none
     azimuth: np.ndarray  # of a line of sight, at the row's own place: degrees east of north
     elevation: np.ndarray  # of that line: degrees above the horizontal
+    units: np.ndarray  # text: those of `value`, as UDUNITS spells them; "" for the field's own
+    vertical_units: np.ndarray  # text: "m down", "km up", "Pa", "dbar"...; "" for the levels' own
+    flagged: np.ndarray  # bool: its producer has marked it as bad
 
     @classmethod
     def of(cls, value: Any, **columns: Any) -> "ObservationTable":
@@ -47,6 +50,9 @@ class ObservationTable:
             row=column("row", 0, np.int64),
             azimuth=column("azimuth", np.nan, float),
             elevation=column("elevation", np.nan, float),
+            units=column("units", "", str),
+            vertical_units=column("vertical_units", "", str),
+            flagged=column("flagged", False, bool),
             **columns,
         )
 

@@ -123,7 +123,7 @@ def as_stored(batch: Batch, set_names: Sequence[str], cycles: int | np.ndarray =
     table = batch.table
     quantities, numbers = np.unique(table.quantity, return_inverse=True)
     return (
-        vars(table)
+        {name: column for name, column in vars(table).items() if name in _NUMBERS | _INTEGERS}
         | {name: np.full(len(batch), blank) for name, blank in _UNSEEN.items()}
         | {
             "time": (table.time - np.datetime64(0, "s")) / np.timedelta64(1, "s"),

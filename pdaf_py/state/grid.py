@@ -15,13 +15,22 @@ Box = tuple[slice, ...]
 class Axis:
     """Coordinates along one dimension: finite, and strictly rising or falling.
 
-    With a `period`, the last cell is the neighbour of the first.
+    With a `period`, the last cell is the neighbour of the first. Levels may say whether they are
+    `positive` "up" or "down".
     """
 
     def __init__(
-        self, name: str, values: ArrayLike, units: str = "", period: float | None = None
+        self,
+        name: str,
+        values: ArrayLike,
+        units: str = "",
+        period: float | None = None,
+        *,
+        positive: str = "",
     ) -> None:
-        self.name, self.units, self.period = name, units, period
+        self.name, self.units, self.period, self.positive = name, units, period, positive
+        if positive not in ("", "up", "down"):
+            raise InputError(f"axis {name!r}: `positive` must be 'up' or 'down', not {positive!r}.")
         self.values = np.array(values, dtype=float)
         self.values.flags.writeable = False
         if self.values.ndim != 1 or not self.values.size or not np.isfinite(self.values).all():
@@ -104,6 +113,11 @@ class Grid:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def coordinates(self) -> int:
+        """How many numbers a place has."""
+        return len(self.axes)
 
     def shifted(self, offset: tuple[float, ...], suffix: str) -> "Grid":
         """The grid of a staggered field. The axes that move get the `suffix` to their names."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdaf_py.state.fields import Field
 from pdaf_py.state.grid import Axis, Grid
 
 _SNAP = 1e-9  # of a cell: a point this near to a grid line is on it, and needs no neighbour
@@ -17,6 +18,13 @@ class Stencil:
     levels: np.ndarray
     weights: np.ndarray
     inside: np.ndarray  # (points,); the rest have a stencil too, but it means nothing
+
+
+def of_field(
+    field: Field, grid: Grid, x: np.ndarray, y: np.ndarray, vertical: np.ndarray
+) -> Stencil:
+    """The stencil of some points in a field, wherever on the model's `grid` that lies."""
+    return interpolation(field.grid(grid), field.levels, x, y, vertical)
 
 
 def interpolation(

@@ -3,6 +3,7 @@
 To add a format, write a module that meets `Reader`, and list it in `READERS`.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -17,6 +18,7 @@ from pdaf_py.observations.readers import (
     plain,
     sutton_density,
 )
+from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.observations.readers.source import Source
 from pdaf_py.observations.table import ObservationTable
 
@@ -45,9 +47,9 @@ READERS: tuple[Reader, ...] = (
 )
 
 
-def read_observations(path: Path) -> ObservationTable:
+def read_observations(path: Path, hints: Hints | None = None) -> ObservationTable:
     """All that a file holds, in its order. Missing and out-of-range values stay in the table."""
-    source = Source.load(path)
+    source = replace(Source.load(path), hints=hints or Hints())
     table = _reader_of(source).read(source)
     impossible = np.flatnonzero(np.isfinite(table.error_std) & (table.error_std <= 0))
     if len(impossible):

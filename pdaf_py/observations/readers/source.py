@@ -4,11 +4,12 @@ import gzip
 import io
 import shutil
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pdaf_py.errors import InputError
+from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.text import decode, preview, read_bytes
 
 GZIP = "gzip"
@@ -26,6 +27,7 @@ class Source:
     path: Path
     data: bytes  # unpacked
     compression: str  # GZIP, UNIX_COMPRESS or ""
+    hints: Hints = field(default_factory=Hints)
 
     @classmethod
     def load(cls, path: Path) -> "Source":

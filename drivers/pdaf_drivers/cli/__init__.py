@@ -1,19 +1,18 @@
 """The command line. Heavy modules load only inside the command that needs them."""
 
 import atexit
-import gc
 import os
 import signal
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
-from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from pdaf_drivers.cli.analyse import analyse
+from pdaf_drivers.cli.obs import obs
+from pdaf_drivers.cli.shared import PATH, Job, changes, data, groups, job_of, overwrite
 from pdaf_py import __version__
 from pdaf_py.errors import InputError, RunError
 
@@ -21,27 +20,6 @@ if TYPE_CHECKING:
     from pdaf_py.parallel.comm import Comm
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_PATH = click.Path(path_type=Path, readable=False)
-
-_overwrite = click.option("--overwrite", is_flag=True, help="Replace earlier results.")
-_data = click.option(
-    "--data",
-    type=_PATH,
-    metavar="DIR",
-    envvar="PDAF_PY_DATA",
-    help="Where to look for input files. Default: $PDAF_PY_DATA.",
-)
-_changes = click.option(
-    "--set", "changes", multiple=True, metavar="KEY=VALUE", help="Change a setting; VALUE is TOML."
-)
-_groups = click.option(
-    "--member-groups",
-    type=int,
-    metavar="G",
-    help="Groups of ranks that each advance some of the members. Default: from the sizes.",
-)
-
-Job = Callable[["Comm"], None]
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -54,25 +32,17 @@ def cli() -> None:
     """
 
 
-def _job(module: str, function: str, options: dict[str, Any]) -> Job:
-    def job(world: "Comm") -> None:
-        # Imports make no garbage, and searching what they made slows both the start and the exit.
-        gc.disable()
-        command = getattr(import_module(f"pdaf_drivers.commands.{module}"), function)
-        gc.freeze()
-        gc.enable()
-        command(world, **options)
-
-    return job
+cli.add_command(analyse)
+cli.add_command(obs)
 
 
 @cli.command()
 @click.argument("experiment")
-@click.option("--out", type=_PATH, metavar="DIR", help="Default: results/EXPERIMENT.")
-@_changes
-@_groups
-@_data
-@_overwrite
+@click.option("--out", type=PATH, metavar="DIR", help="Default: results/EXPERIMENT.")
+@changes
+@groups
+@data
+@overwrite
 @click.option("--resume", is_flag=True, help="Go on from DIR's checkpoint, if it has one.")
 @click.option(
     "--wall-time",
@@ -81,69 +51,31 @@ def _job(module: str, function: str, options: dict[str, Any]) -> Job:
 )
 def run(**options: Any) -> Job:
     """Cycle through EXPERIMENT: a TOML file, or the name of a bundled one."""
-    return _job("run", "run", options)
-
-
-@cli.command()
-@click.argument("files", nargs=-1, required=True, type=_PATH, metavar="FILE...")
-@click.option("--variable", required=True, metavar="NAME", help="The variable to correct.")
-@click.option("--member-dim", metavar="DIM", help="The dimension that holds the members.")
-@click.option(
-    "--obs", multiple=True, required=True, metavar="FILE", help="Observations to assimilate."
-)
-@click.option("--verify", multiple=True, metavar="FILE", help="Observations that only verify.")
-@click.option("--out", required=True, type=_PATH, metavar="DIR")
-@click.option("--radius", metavar="LENGTH", help="How far an observation reaches, such as 100km.")
-@click.option("--method", default="letkf", show_default=True, help="Or etkf, enkf, denkf, none.")
-@click.option("--taper", help="gaspari_cohn (the default), exponential or boxcar.")
-@click.option("--taper-scale", metavar="LENGTH", help="The taper's length. Default: the radius.")
-@click.option("--inflation", type=float, help="Multiplies the forecast anomalies.")
-@click.option("--rotate", is_flag=True, default=None, help="Mix the analysed members at random.")
-@click.option("--error-std", type=float, help="One error for all, instead of the files'.")
-@click.option("--seed", type=int, help="For --rotate and enkf. Default: 0.")
-@_overwrite
-def analyse(**options: Any) -> Job:
-    """Correct an ensemble in netCDF files with observations, once."""
-    return _job("analyse", "analyse", options)
-
-
-@cli.command()
-@click.argument("file", type=_PATH)
-@click.option("--to", type=_PATH, metavar="OUT.csv", help="Convert it to the plain table.")
-@_overwrite
-def obs(**options: Any) -> Job:
-    """Say what an observation file holds."""
-
-    def job(world: "Comm") -> None:
-        from pdaf_drivers.commands.obs import describe
-
-        world.from_root(lambda: describe(**options))
-
-    return job
+    return job_of("run", "run", options)
 
 
 @cli.command("list")
 def list_() -> Job:
     """Name the bundled experiments, the models, the methods and the studies."""
-    return _job("listing", "show_all", {})
+    return job_of("listing", "show_all", {})
 
 
 @cli.command()
 @click.argument("experiment")
-@_changes
-@_groups
-@_data
+@changes
+@groups
+@data
 def check(**options: Any) -> Job:
     """Check the settings and the input files of EXPERIMENT, without running it."""
-    return _job("run", "check", options)
+    return job_of("run", "check", options)
 
 
 @cli.command("job")
 @click.argument("experiment")
-@click.option("--out", type=_PATH, metavar="DIR", help="Default: results/EXPERIMENT.")
-@_changes
-@_groups
-@_data
+@click.option("--out", type=PATH, metavar="DIR", help="Default: results/EXPERIMENT.")
+@changes
+@groups
+@data
 @click.option("--ranks", type=int, metavar="R", help="In all. Default: from the problem's size.")
 @click.option("--nodes", type=int, metavar="N", help="Default: 1, unless the problem needs more.")
 @click.option(
@@ -162,34 +94,34 @@ def check(**options: Any) -> Job:
     help="A task for each value, as in seed=1..10 or filter.radius=100km,200km. May be repeated.",
 )
 @click.option("--requeue", is_flag=True, help="Requeue before the time limit, until finished.")
-@click.option("--container", type=_PATH, metavar="IMAGE", help="Run inside this Apptainer image.")
+@click.option("--container", type=PATH, metavar="IMAGE", help="Run inside this Apptainer image.")
 def job_(**options: Any) -> Job:
     """Check EXPERIMENT, and print a SLURM script that runs it."""
-    return _job("job", "job", options)
+    return job_of("job", "job", options)
 
 
 @cli.command()
 def doctor() -> Job:
     """Check MPI, threads, PETSc and the kernel cache. Run it under your launcher too."""
-    return _job("doctor", "doctor", {})
+    return job_of("doctor", "doctor", {})
 
 
 @cli.command()
 @click.argument("name")
-@click.option("--out", required=True, type=_PATH, metavar="DIR")
+@click.option("--out", required=True, type=PATH, metavar="DIR")
 @click.option("--quick", is_flag=True, help="A shorter version, which takes a minute or so.")
-@_data
-@_overwrite
+@data
+@overwrite
 def study(**options: Any) -> Job:
     """Repeat a published experiment, and set its claims beside what is measured."""
-    return _job("study", "study", options)
+    return job_of("study", "study", options)
 
 
 @cli.command()
-@click.argument("folder", type=_PATH, metavar="DIR")
+@click.argument("folder", type=PATH, metavar="DIR")
 def report(**options: Any) -> Job:
     """Make DIR/report.html anew, from the results of a run, an analysis or a study."""
-    return _job("report", "report", options)
+    return job_of("report", "report", options)
 
 
 def main() -> None:
