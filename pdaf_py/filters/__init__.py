@@ -3,7 +3,7 @@
 from pdaf_py.filters.adaptive.method import Adaptive
 from pdaf_py.filters.base import Filter, NoAnalysis, StateFilter
 from pdaf_py.filters.ensemble.global_update import HalfGain, SquareRoot
-from pdaf_py.filters.ensemble.local_update import LocalTransform
+from pdaf_py.filters.ensemble.local_update import LocalSubspaceTransform, LocalTransform
 from pdaf_py.filters.ensemble.on_demand import OnDemand
 from pdaf_py.filters.ensemble.perturbed import PerturbedObservations
 from pdaf_py.filters.linear.kalman import Kalman
@@ -12,6 +12,8 @@ from pdaf_py.filters.unscented.method import LocalUnscented, Unscented
 METHODS: dict[str, type[Filter | StateFilter]] = {
     "letkf": LocalTransform,
     "etkf": SquareRoot,
+    "lestkf": LocalSubspaceTransform,
+    "estkf": SquareRoot,
     "enkf": PerturbedObservations,
     "denkf": HalfGain,
     "enodkf": OnDemand,

@@ -1,18 +1,21 @@
-"""What the ensemble Kalman filters share: scaling, inflation, rotation and warnings."""
+"""What the ensemble filters share: scaling, inflation, relaxation, rotation and warnings."""
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
 from pdaf_py.analysis import woodbury
 from pdaf_py.analysis.moments import limit_spread, moments
 from pdaf_py.analysis.transform import Mixer, as_cells
-from pdaf_py.errors import InputError
+from pdaf_py.errors import InputError, suggest
 from pdaf_py.filters.base import Filter, Problem, one_thread
+from pdaf_py.filters.ensemble import spread
+from pdaf_py.parallel.sums import exact_sum
 
+_ADAPTIVE = ("none", "global", "local")
 _LARGEST_SCALED = 1e100  # its square, summed over any number of observations, is still finite
 
 
@@ -22,21 +25,53 @@ class EnsembleFilter(Filter):
 
     With `cap_inflation`, no cell leaves the analysis with more spread than it came with. Otherwise
     a cell that the observations barely constrain grows by the factor in every cycle.
+
+    `adaptive_inflation` takes the factor from this analysis's innovations, and `inflation` where
+    they give none. The relaxations go back to the forecast as it came, before any inflation.
     """
 
     tunable: ClassVar[tuple[str, ...]] = ("inflation",)
     scope_keys: ClassVar[tuple[str, ...]] = ("region", "vertical_radius", "updates", "log")
+    adapts_locally: ClassVar[bool] = False  # whether `transform` finds a factor for each column
+    single_inflates_unobserved: ClassVar[bool] = True  # the default of `analyse`, which is PDAF's
 
     inflation: float = 1.0
     inflate_unobserved: bool = False
     cap_inflation: bool = False
     rotate: bool = False
+    adaptive_inflation: str = "none"
+    relax_to_prior_spread: float = 0.0
+    relax_to_prior_perturbations: float = 0.0
 
     def __post_init__(self) -> None:
         if not 0 < self.inflation < math.inf:
             raise InputError(f"inflation must be above 0, such as 1.05, not {self.inflation}.")
         if self.cap_inflation and self.inflate_unobserved:
             raise InputError("cap_inflation undoes inflate_unobserved. Set only one of them.")
+        if (how := self.adaptive_inflation) not in _ADAPTIVE:
+            raise InputError(f"adaptive_inflation {how!r} is unknown. {suggest(how, _ADAPTIVE)}")
+        if how == "local" and not self.adapts_locally:
+            raise InputError(
+                "adaptive_inflation 'local' needs the method letkf or lestkf. Use 'global'."
+            )
+        require_shares(self, "relax_to_prior_spread", "relax_to_prior_perturbations")
+
+    @property
+    def random(self) -> bool:
+        """Whether it draws random numbers."""
+        return self.rotate
+
+    def plain(self) -> Self:
+        """The same filter, with no inflation of any kind and no relaxation."""
+        return replace(
+            self,
+            inflation=1.0,
+            inflate_unobserved=False,
+            cap_inflation=False,
+            adaptive_inflation="none",
+            relax_to_prior_spread=0.0,
+            relax_to_prior_perturbations=0.0,
+        )
 
     @abstractmethod
     def transform(self, problem: Problem, rows: np.ndarray, analysis: np.ndarray) -> int:
@@ -44,14 +79,15 @@ class EnsembleFilter(Filter):
 
     def update(self, problem: Problem, analysis: np.ndarray) -> list[str]:
         members, comm = len(analysis), problem.comm
+        if self.adaptive_inflation == "global":
+            sums = exact_sum(spread.innovation_terms(problem), comm)
+            found = float(spread.adapted_inflation(sums, self.inflation))
+            fixed = replace(self, inflation=found, adaptive_inflation="none")
+            return fixed.update(problem, analysis)
         with comm.together():
             rows = self._scaled(problem)
         with one_thread():
-            capped = self.cap_inflation and self.inflation > 1
-            limit = moments(problem.forecast)[1] if capped else None
-            missing = self.transform(problem, rows, analysis)
-            if limit is not None:
-                limit_spread(analysis, limit)
+            missing = self._transform_and_relax(problem, rows, analysis)
             if self.rotate:
                 turn = woodbury.random_rotation(members, problem.stream.child("turn").generator())
                 mix_all(woodbury.as_change(turn), analysis, analysis)
@@ -69,6 +105,22 @@ class EnsembleFilter(Filter):
             )
         return warnings
 
+    def _transform_and_relax(self, problem: Problem, rows: np.ndarray, analysis: np.ndarray) -> int:
+        forecast = problem.forecast
+        capped = self.cap_inflation and (self.inflation > 1 or self.adaptive_inflation == "local")
+        if capped or self.relax_to_prior_spread:
+            before = moments(forecast)[1]
+        if self.relax_to_prior_perturbations and np.may_share_memory(forecast, analysis):
+            forecast = forecast.copy()
+        missing = self.transform(problem, rows, analysis)
+        if self.relax_to_prior_perturbations:
+            spread.relax_perturbations(analysis, forecast, self.relax_to_prior_perturbations)
+        if self.relax_to_prior_spread:
+            spread.relax_spread(analysis, before, self.relax_to_prior_spread)
+        if capped:
+            limit_spread(analysis, before)
+        return missing
+
     def _scaled(self, problem: Problem) -> np.ndarray:
         """[S, d] of `woodbury`, one row an observation. Members are summed in their order."""
         predicted, members = problem.predicted, len(problem.predicted)
@@ -80,13 +132,20 @@ class EnsembleFilter(Filter):
             rows[:, members] = problem.observed - predicted[0]
             rows -= np.reshape(offset, (-1, 1))
             rows *= scale[:, None]
-            rows[:, :members] *= self.inflation
+            if self.adaptive_inflation != "local":
+                rows[:, :members] *= self.inflation
         if not max(rows.max(initial=0), -rows.min(initial=0)) < _LARGEST_SCALED:
             raise InputError(
                 f"an observation's error is over {_LARGEST_SCALED:g} times smaller than its "
                 "innovation or spread. Check the units of the values and the errors."
             )
         return rows
+
+
+def require_shares(method: Filter, *keys: str) -> None:
+    for key in keys:
+        if not 0 <= (share := getattr(method, key)) <= 1:
+            raise InputError(f"{key} must be a share from 0 to 1, not {share}.")
 
 
 def mix_all(change: np.ndarray, forecast: np.ndarray, analysis: np.ndarray) -> int:

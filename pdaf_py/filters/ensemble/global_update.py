@@ -46,7 +46,7 @@ class GlobalFilter(EnsembleFilter):
 
 @dataclass(frozen=True, kw_only=True)
 class SquareRoot(GlobalFilter):
-    """The ETKF, with the symmetric square root."""
+    """The ETKF with the symmetric square root, whose members are also those of the ESTKF."""
 
     def solve(self, rows: np.ndarray, members: int) -> np.ndarray:
         return woodbury.square_root(rows, members)

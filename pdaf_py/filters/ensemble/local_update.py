@@ -57,3 +57,10 @@ class LocalTransform(EnsembleFilter):
                 float(self.inflation), bool(self.inflate_unobserved),
             )  # fmt: skip
         return missing + int(land.sum()) * forecast.shape[2]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalSubspaceTransform(LocalTransform):
+    """The LESTKF, which has the members of the LETKF wherever an observation is near."""
+
+    single_inflates_unobserved: ClassVar[bool] = False

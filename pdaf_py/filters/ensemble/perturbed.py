@@ -32,6 +32,10 @@ class PerturbedObservations(GlobalFilter):
                 )
             object.__setattr__(self, "localized", True)
 
+    @property
+    def random(self) -> bool:
+        return True
+
     def prepare(self, rows: np.ndarray, stream: Stream) -> np.ndarray:
         noise = _centred(stream.generator().standard_normal((len(rows), rows.shape[1] - 1)))
         return np.hstack([rows[:, :-1], rows[:, -1:] + noise])
