@@ -100,6 +100,7 @@ def _assimilation(
         analyser,
         ensemble,
         domain,
+        plan.filtering.controls,
         dynamics if single or learning.gradient == "adjoint" else None,
         Tuning(analyser, learning, ensemble, domain) if learning.tune else None,
         bias,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pdaf_drivers.controlling import make_controls
 from pdaf_drivers.schema import (
     Settings,
     choice,
@@ -22,6 +23,9 @@ from pdaf_py.filters.base import Filter, StateFilter
 from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.filters.scope import Scope
 from pdaf_py.model import Model
+from pdaf_py.observations.quality.control import Control
+from pdaf_py.parallel.comm import Comm
+from pdaf_py.state.domain import Domain
 from pdaf_py.state.grid import Grid
 
 _TIMES = ("span", "frozen_after")
@@ -34,6 +38,7 @@ class Filtering:
     method: Filter | StateFilter
     learning: Learning
     scope: Scope
+    controls: list[Control]  # of each set
     own_runs: int  # that a filter with one state makes in a cycle, besides that
     draws: int  # the first states: the members, or those that show a single state's spread
     replace_share: float  # of the members, that may fail in a cycle
@@ -90,12 +95,10 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
         learnt.setdefault("tune", list(kind.tuned_by_default))
     method, table = make_method(name, keys, model.grid, "filter.", method_keys(name))
     learning, values = construct(Learning, learnt, "filter.")
-    scope, own_runs = make_scope(scoped, settings, model), 0
-    if scope.region is not None and keys.get("rotate"):
-        raise InputError(
-            "filter.rotate would mix the members inside filter.region only, and so tear them at "
-            "its edge. Leave one of the two out."
-        )
+    whole, sets = Domain(model.grid, model.fields, Comm(), model.quantities), settings.observations
+    scope = make_scope(scoped, whole, sets, settings.drivers or {}, bool(keys.get("rotate")))
+    controls, own_runs = make_controls(sets, model.grid), 0
+    _check_controls(dict(zip(sets, controls, strict=True)), name, learning)
     if scope.region is not None and (learning.bias or (learning.markov and scope.region.moves)):
         raise InputError(
             f"filter.{'bias' if learning.bias else 'markov'} would move cells outside "
@@ -121,7 +124,9 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
             f"observations is missing. The method {name} needs a table [observations.NAME]. "
             'To run the model without any, set filter.method = "none".'
         )
-    return Filtering(method, learning, scope, own_runs, draws, _replace_share(settings), table)
+    return Filtering(
+        method, learning, scope, controls, own_runs, draws, _replace_share(settings), table
+    )
 
 
 def make_method(
@@ -143,6 +148,21 @@ def _refuse_foreign(keys: Mapping[str, Any], name: str, prefix: str) -> None:
             raise InputError(
                 f"{prefix}{key} has no effect on the method {name}. "
                 f"Leave it out, or use {' or '.join(users)}."
+            )
+
+
+def _check_controls(controls: Mapping[str, Control], name: str, learning: Learning) -> None:
+    for own, control in controls.items():
+        if control.robust and not METHODS[name].reweighs:
+            able = [other for other, kind in METHODS.items() if kind.reweighs and kind.assimilates]
+            raise InputError(
+                f"observations.{own}.robust does not work with the method {name}. Use "
+                f"`background_check` in its place, or one of {', '.join(able)}."
+            )
+        if control.correlation and learning.gradient == "adjoint":
+            raise InputError(
+                f"filter.gradient is 'adjoint', which needs independent errors, and those of the "
+                f"set {own!r} are correlated. Use 'spsa'."
             )
 
 

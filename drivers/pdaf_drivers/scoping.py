@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_drivers.schema import PieceSettings, ScopeSettings, Settings, in_grid_units, validate
+from pdaf_drivers.schema import (
+    DriverSettings,
+    PieceSettings,
+    ScopeSettings,
+    SetSettings,
+    Settings,
+    in_grid_units,
+    validate,
+)
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.filters.scope import Scope
 from pdaf_py.model import Model
@@ -18,9 +26,20 @@ from pdaf_py.state.region import Piece, Region
 _NOON = np.datetime64("2000-01-01T12", "us")
 
 
-def make_scope(keys: Mapping[str, Any], settings: Settings, model: Model) -> Scope:
+def make_scope(
+    keys: Mapping[str, Any],
+    domain: Domain,
+    sets: Mapping[str, SetSettings],
+    drivers: Mapping[str, DriverSettings],
+    rotate: bool,
+) -> Scope:
+    """The `domain` is the whole grid's."""
     given = validate(ScopeSettings, keys, "filter.")
-    domain = Domain(model.grid, model.fields, Comm(), model.quantities)
+    if given.region is not None and rotate:
+        raise InputError(
+            "filter.rotate would mix the members inside filter.region only, and so tear them at "
+            "its edge. Leave one of the two out."
+        )
     fields = domain.packing.fields
     if given.vertical_radius and all(field.levels is None for field in fields.values()):
         raise InputError("filter.vertical_radius has no effect: no field has levels. Leave it out.")
@@ -33,7 +52,7 @@ def make_scope(keys: Mapping[str, Any], settings: Settings, model: Model) -> Sco
     return Scope(
         region=None if given.region is None else make_region(given.region, "filter.region", domain),
         vertical_radius=given.vertical_radius,
-        updates=_updates(given.updates, settings, domain),
+        updates=_updates(given.updates, sets, drivers, domain),
         log=given.log,
     )
 
@@ -113,10 +132,13 @@ def _piece(table: dict[str, Any], prefix: str, domain: Domain) -> Piece:
 
 
 def _updates(
-    given: Mapping[str, list[str]], settings: Settings, domain: Domain
+    given: Mapping[str, list[str]],
+    sets: Mapping[str, SetSettings],
+    drivers: Mapping[str, DriverSettings],
+    domain: Domain,
 ) -> dict[str, list[str]]:
     """By the quantities' names without any logarithm."""
-    known, drivers = meanings(domain), settings.drivers or {}
+    known = meanings(domain)
     estimated = [name for name, driver in drivers.items() if driver.estimate]
     stepped = [name for name, field in domain.packing.fields.items() if not field.diagnosed]
     updates: dict[str, list[str]] = {}
@@ -132,7 +154,7 @@ def _updates(
                     f"driver. {suggest(name, stepped + estimated)}"
                 )
         updates.setdefault(known[quantity].name, []).extend(names)
-    observed = [own.quantity for own in settings.observations.values() if own.assimilate]
+    observed = [own.quantity for own in sets.values() if own.assimilate]
     for name in estimated:
         barred = Scope(updates=updates).barred(name)
         if observed and all(own in known and known[own].name in barred for own in observed):

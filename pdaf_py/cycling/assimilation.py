@@ -1,5 +1,8 @@
 """Giving a method its states and the rows to assimilate, and nothing else."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,12 +13,16 @@ from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.settling import settle_within
 from pdaf_py.cycling.tuning import Tuning
 from pdaf_py.cycling.window import Window
-from pdaf_py.filters.base import Analyser, Problem, Sight
+from pdaf_py.filters.base import Analyser, Problem, See, Sight
 from pdaf_py.filters.learning.bias import Bias
 from pdaf_py.filters.learning.drift import Markov
 from pdaf_py.filters.learning.parameters import Values, by_name
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.observations.meaning import meanings
+from pdaf_py.observations.quality.background import compare
+from pdaf_py.observations.quality.control import Control
+from pdaf_py.observations.quality.robust import robust_errors
+from pdaf_py.observations.quality.whitening import Whitening
 from pdaf_py.observations.sets import Fate
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
@@ -40,6 +47,7 @@ class Assimilation:
         analyser: Analyser,
         ensemble: Ensemble,
         domain: Domain,
+        controls: Sequence[Control] = (),
         dynamics: ModelDynamics | None = None,
         tuning: Tuning | None = None,
         bias: Bias | None = None,
@@ -47,6 +55,7 @@ class Assimilation:
     ) -> None:
         self._analyser, self._ensemble, self._domain = analyser, ensemble, domain
         self._dynamics, self._tuning, self._bias, self._markov = dynamics, tuning, bias, markov
+        self._controls = controls
         self.history: dict[str, list[float]] = {}
         self._origin: np.ndarray | None = None
         self._forecast: tuple[np.ndarray, np.ndarray] | None  # its mean, and the innovation
@@ -56,9 +65,8 @@ class Assimilation:
     def prepare(self, window: Window, period: np.ndarray, stream: Stream) -> None:
         """Complete the forecast over this `period`, with the drift that earlier cycles showed."""
         ensemble, growth = self._ensemble, None
-        self._window, self._used = window, window.batch.fates == Fate.USED
-        self._period, self._moved = period, bool(period[-1] > period[0])
-        self._observed = bool(self._domain.comm.reduce(np.count_nonzero(self._used)))
+        self._window, self._period, self._moved = window, period, bool(period[-1] > period[0])
+        self._choose_rows()
         if self._dynamics is not None:
             self._dynamics.now = period[-1]
         if ensemble.samples is not None and self._moved:
@@ -89,8 +97,19 @@ class Assimilation:
                 window.probes += seen
         if self._moved and ensemble.outlook and (shifts := ensemble.outlook.drift()) is not None:
             window.outlook += self._linear(shifts)
+        self.compare(window)
+        if any(own.limit for own in self._controls):
+            self._choose_rows()
         self._sight = self._look(stream)
         self._analyser.prepare(self._sight, growth)
+
+    def compare(self, window: Window) -> None:
+        """Reject the window's outliers, and take the sets' offsets from its values."""
+        batch = window.batch
+        window.offsets = compare(self._controls, batch, window.members, self._domain)
+        if any(own.offset_from for own in self._controls):
+            table = replace(batch.table, value=batch.table.value - window.offsets)
+            window.batch = replace(batch, table=table)
 
     def moments(self) -> tuple[_Moments, _Moments]:
         """The present mean and spread of the fields, and those at the rows. NaN if unknown."""
@@ -120,9 +139,18 @@ class Assimilation:
         if window.own_times and analyser.partial:
             self._ends = window.operator(ensemble.members)
         values: Values = {name: known.start for name, known in analyser.parameters.items()}
+        if any(own.robust for own in self._controls) and self._observed:
+            residuals = partial(
+                analyser.residuals,
+                values=values if self._tuning is None else self._tuning.latest(values),
+            )
+            problem.error_std[...] = robust_errors(
+                self._controls, self._sight.sets, problem.error_std, residuals, problem.comm
+            )
         if self._tuning is not None:
             if self._observed:
-                warnings += self._tuning.learn(self._sight, window, self._linear, self._used)
+                probes = None if window.probes is None else self._white(window.probes)
+                warnings += self._tuning.learn(self._sight, probes, self._linear, self._used)
             values = (self._tuning.probe if self._observed else self._tuning.wait)(self._sight)
             self._record({name: values[name] for name in self._tuning.names})
         warnings += analyser.analyse(values)
@@ -161,9 +189,13 @@ class Assimilation:
 
     def release(self) -> None:
         """End the cycle, and forget its predictions, which can be as large as the ensemble."""
-        del self._window, self._sight, self._linear, self._forecast, self._ends
+        del self._window, self._sight, self._linear, self._white, self._forecast, self._ends
         self._analyser.release()
         self._keep_origin()
+
+    def _choose_rows(self) -> None:
+        self._used = self._window.batch.fates == Fate.USED
+        self._observed = bool(self._domain.comm.reduce(np.count_nonzero(self._used)))
 
     def _keep_origin(self) -> None:
         """The state about which the next tangent is taken."""
@@ -191,14 +223,20 @@ class Assimilation:
 
     def _look(self, stream: Stream) -> Sight:
         window, used, domain = self._window, self._used, self._domain
-        table, operator = window.batch.table, self._linear
+        table, operator, places = window.batch.table, self._linear, self._places()
+        white: See = np.asarray
+        error_std = table.error_std
+        if any(own.correlation for own in self._controls):
+            white = Whitening(self._controls, window.batch, used, places, domain)
+            error_std = white.error_std
+        self._white, predicted = white, white(window.members)
         problem = Problem(
             forecast=self._ensemble.members,
             column_coords=domain.coords,
-            predicted=window.members if used.all() else window.members[:, used],
-            observed=table.value[used],
-            error_std=table.error_std[used],
-            obs_coords=self._places()[used],
+            predicted=predicted if used.all() else predicted[:, used],
+            observed=white(table.value[None])[0, used],
+            error_std=error_std[used],
+            obs_coords=places[used],
             geometry=Geometry.of(domain.grid),
             stream=stream,
             comm=domain.comm,
@@ -206,11 +244,11 @@ class Assimilation:
         return Sight(
             problem,
             window.batch.sets[used],
-            lambda states: operator(states)[:, used],
-            lambda profiles: operator.in_every_column(profiles)[:, used],
+            lambda states: white(operator(states))[:, used],
+            lambda profiles: white(operator.in_every_column(profiles))[:, used],
             self._tangent,
             self._period[-1],
-            window.operator,
+            lambda states: white(window.operator(states)),
             used,
             self._describe,
         )

@@ -28,6 +28,7 @@ from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.region import Region
 
+_ESTIMATES = ("forecast_mean", "analysis_mean", "free")
 _Outcome = tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[str]]
 """Of a cycle: the fields by kind, what was seen at the rows, and the filter's warnings."""
 
@@ -86,6 +87,7 @@ def run_cycles(
                 batch.fates[batch.accepted] = Fate.VERIFIED
             drivers.add_forecast(time)
             if single and not experiment.filter.assimilates:
+                assimilation.compare(window)
                 fields, seen, warnings = _as_forecast(ensemble, window)
             else:
                 fields, seen, warnings = _analyse(
@@ -94,6 +96,9 @@ def run_cycles(
             if leads is not None:
                 fields |= leads.add(window, schedule.stops(cycle))
                 ensemble.look_ahead(cycle, time, fields["mean"], assimilation.drifts())
+            # The records keep the values as they were read, so the estimates take the offsets.
+            seen |= {kind: seen[kind] + window.offsets for kind in _ESTIMATES if kind in seen}
+            seen["offset"] = window.offsets
             del window
             drivers.add_analysis(time)
             scores.add(time, fields, batch, seen)
@@ -142,7 +147,7 @@ def _analyse(
     cycle: int,
     scores: Scores,
 ) -> _Outcome:
-    domain, schedule, batch = experiment.domain, experiment.schedule, window.batch
+    domain, schedule = experiment.domain, experiment.schedule
     stream = experiment.stream.child("analysis", cycle)
     assimilation.prepare(window, schedule.stops(cycle), stream)
     fields, seen = {}, {}
@@ -151,7 +156,7 @@ def _analyse(
     seen["forecast_mean"], seen["forecast_spread"] = at_rows
     if len(ensemble.members) > 1:
         sets, stream = experiment.observations.sets, experiment.stream.child("rank", cycle)
-        seen["rank"] = among_members(window.members, batch, sets, stream, domain.comm)
+        seen["rank"] = among_members(window.members, window.batch, sets, stream, domain.comm)
     if ensemble.free is not None and window.free is not None:
         fields["free"], seen["free"] = ensemble.free[0], window.free[0]
     if ensemble.truth is not None:

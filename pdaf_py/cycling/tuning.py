@@ -13,7 +13,6 @@ import numpy as np
 
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.ensemble import Ensemble
-from pdaf_py.cycling.window import Window
 from pdaf_py.filters.base import Analyser, Sight
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.learning.settings import Learning
@@ -43,15 +42,20 @@ class Tuning:
         self._cycles_left = 0
         self._ahead = np.zeros(0)  # (probes, observations): their predictions, less the filter's
 
-    def learn(self, sight: Sight, window: Window, linear: Operator, used: np.ndarray) -> list[str]:
-        """Take a step, from what became of the last trials. Returns warnings."""
+    def learn(
+        self, sight: Sight, probes: np.ndarray | None, linear: Operator, used: np.ndarray
+    ) -> list[str]:
+        """Take a step, from what became of the last trials. Returns warnings.
+
+        `probes` are their predictions for all the cycle's rows.
+        """
         if not self._tuner.begun:
             return []
         problem = sight.problem
         predicted = moments(problem.predicted)[0]
         misfit = (problem.observed - predicted) / problem.error_std
         usual = exact_sum(misfit[None] ** 2 + 1, problem.comm)[0]
-        if window.probes is None:
+        if probes is None:
             forcing = np.zeros(len(used))
             forcing[used] = -2 * misfit / problem.error_std
             costs = self._linearised(sight, linear.transposed(forcing))
@@ -59,15 +63,19 @@ class Tuning:
                 return ["the model's tangent was not finite, so the tuning skipped a step."]
         else:
             with np.errstate(over="ignore"):
-                squares = ((problem.observed - window.probes[:, used]) / problem.error_std) ** 2
+                squares = ((problem.observed - probes[:, used]) / problem.error_std) ** 2
             costs = exact_sum(squares, problem.comm)
             if self._ensemble.probe_lost or not costs.max() <= _WILD * usual:
                 self._cycles_left = 0
                 return ["a probe run blew up, so the tuning skipped a step."]
-            self._ahead = window.probes[:, used] - predicted
+            self._ahead = probes[:, used] - predicted
         scale = usual if len(self._ensemble.members) > 1 else 1.0
         self._tuner.descend(self._tuner.gradient(costs) / scale)
         return []
+
+    def latest(self, first: Values) -> Values:
+        """The values of the last analysis, or else the `first`."""
+        return self._tuner.values() if self._tuner.begun else first
 
     def probe(self, sight: Sight) -> Values:
         """Make the trial analyses, before the forecast is gone. Returns the values for the real."""

@@ -18,7 +18,7 @@ class Window:
     """This rank's rows, and the (runs, rows) predictions for them.
 
     With `own_times`, the rows were seen in states that are gone, and `operator` is not what made
-    the predictions.
+    the predictions. Any `offsets` have been taken from the batch's values.
     """
 
     batch: Batch
@@ -28,6 +28,7 @@ class Window:
     outlook: np.ndarray | None
     operator: Operator
     own_times: bool
+    offsets: np.ndarray
 
 
 def forecast(
@@ -63,7 +64,7 @@ def forecast(
         batch.reject(~np.isfinite(seen["members"]).all(axis=0), Fate.LAND)
         batch.reject(~np.isfinite(batch.table.value), Fate.NOT_POSITIVE)  # the log of a truth
     others = seen.get("free"), seen.get("probes"), seen.get("outlook")
-    return Window(batch, seen["members"], *others, operator, bool(own_times))
+    return Window(batch, seen["members"], *others, operator, bool(own_times), np.zeros(len(batch)))
 
 
 class _InTime:

@@ -112,6 +112,10 @@ class Analyser(ABC):
         """For a single state: its present standard deviations, and those at the rows, if known."""
         return None, None
 
+    def residuals(self, error_std: np.ndarray, values: Values) -> np.ndarray:
+        """What the mean analysis would leave of the problem's innovations, with these errors."""
+        raise NotImplementedError
+
     def follow(self, predicted: np.ndarray, places: np.ndarray, values: Values) -> None:
         """For an ensemble: analyse its (members, rows) predictions in place, like cells."""
         raise NotImplementedError
@@ -126,6 +130,7 @@ class Method:
     """What `filter.method` names. Its fields are its settings."""
 
     assimilates: ClassVar[bool] = True
+    reweighs: ClassVar[bool] = False  # whether its analyser gives `residuals`
     tunable: ClassVar[tuple[str, ...]] = ()
     scope_keys: ClassVar[tuple[str, ...]] = ()  # those of `Scope` that it takes
 
@@ -135,6 +140,8 @@ class Filter(Method, ABC):
     """A method that analyses an ensemble, and remembers nothing."""
 
     localized: ClassVar[bool] = False
+    needs_model: ClassVar[bool] = False  # whether it works only in a run
+    reweighs: ClassVar[bool] = True
 
     @abstractmethod
     def update(self, problem: Problem, analysis: np.ndarray) -> list[str]:

@@ -60,6 +60,12 @@ class EnsembleAnalyser(Analyser):
             mean[...] = moments(members)[0]
         return means
 
+    def residuals(self, error_std: np.ndarray, values: Values) -> np.ndarray:
+        problem = replace(self.sight.problem, error_std=error_std)
+        predicted = problem.predicted[:, :, None].copy()
+        apply(self._with(values), problem, predicted, problem.obs_coords)
+        return problem.observed - moments(predicted)[0][:, 0]
+
     def follow(self, predicted: np.ndarray, places: np.ndarray, values: Values) -> None:
         apply(self._with(values), self.sight.problem, predicted[:, :, None], places)
 

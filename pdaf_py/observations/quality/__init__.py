@@ -1,0 +1,1 @@
+"""Quality control within a cycle, once there is a forecast to compare the rows with."""
