@@ -15,10 +15,13 @@ from pdaf_py.observations.readers import (
     ionex,
     madrigal,
     madrigal_text,
+    netcdf,
     plain,
     sutton_density,
 )
 from pdaf_py.observations.readers.hints import Hints
+from pdaf_py.observations.readers.netcdf.file import Choice
+from pdaf_py.observations.readers.records import record_error
 from pdaf_py.observations.readers.source import Source
 from pdaf_py.observations.table import ObservationTable
 
@@ -38,6 +41,7 @@ class Reader(Protocol):
 # The first to recognise a file reads it. The plain table takes any text, so it comes last.
 READERS: tuple[Reader, ...] = (
     madrigal,
+    netcdf,
     ionex,
     sutton_density,
     gitm_density,
@@ -45,16 +49,30 @@ READERS: tuple[Reader, ...] = (
     madrigal_text,
     plain,
 )
+_WITHOUT_LINES = (madrigal, netcdf)
 
 
-def read_observations(path: Path, hints: Hints | None = None) -> ObservationTable:
-    """All that a file holds, in its order. Missing and out-of-range values stay in the table."""
+def read_observations(
+    path: Path, hints: Hints | None = None, choose: Choice | None = None
+) -> ObservationTable:
+    """All that a file holds, in its order. Missing and out-of-range values stay in the table.
+
+    Where each quantity is a variable of a netCDF file, `choose` gets their names and gives those
+    to read. So a point of a track counts once, however many other variables the file has.
+    """
     source = replace(Source.load(path), hints=hints or Hints())
-    table = _reader_of(source).read(source)
+    reader = _reader_of(source)
+    if reader is not plain and (given := [key for key, hint in vars(source.hints).items() if hint]):
+        raise source.error(
+            f"`{given[0]}` is for tables, and this file's format is {reader.NAME}. Leave it out."
+        )
+    table = netcdf.read(source, choose) if reader is netcdf else reader.read(source)
     impossible = np.flatnonzero(np.isfinite(table.error_std) & (table.error_std <= 0))
     if len(impossible):
         first, others = impossible[0], len(impossible) - 1
-        raise source.error(
+        error = record_error if reader in _WITHOUT_LINES else Source.error
+        raise error(
+            source,
             f"error_std is {table.error_std[first]:g}"
             + (f" (and zero or less in {others:,} more)" if others else "")
             + ". Give a standard deviation above zero, or leave it empty if it is unknown.",
@@ -66,7 +84,8 @@ def read_observations(path: Path, hints: Hints | None = None) -> ObservationTabl
 def identify(path: Path) -> str:
     """The name of a file's format and compression, such as "IONEX (gzip)"."""
     source = Source.load(path)
-    name = _reader_of(source).NAME
+    reader = _reader_of(source)
+    name = netcdf.layout_name(source) if reader is netcdf else reader.NAME
     return f"{name} ({source.compression})" if source.compression else name
 
 
