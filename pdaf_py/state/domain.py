@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pdaf_py.errors import InputError
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.decomposition import Decomposition, box_shape
 from pdaf_py.state.fields import Field, Packing
@@ -26,11 +25,7 @@ class Domain:
         self.box = self.shares.boxes[comm.rank]
         self.coords = grid.coords(self.box)
         for field in fields:
-            if field.offset and len(field.offset) != len(grid.axes):
-                raise InputError(
-                    f"field {field.name!r}: `offset` needs one number for each of the grid's "
-                    f"{len(grid.axes)} axes."
-                )
+            field.check(grid)
 
     @property
     def state_values(self) -> int:
@@ -46,9 +41,9 @@ class Domain:
     @cached_property
     def staggers(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each place within a cell that has fields: their values, and the coordinates."""
-        found: dict[tuple[float, ...], tuple[list[int], np.ndarray]] = {}
+        found: dict[object, tuple[list[int], np.ndarray]] = {}
         for name, field in self.packing.fields.items():
-            place = tuple(field.offset) if any(field.offset) else ()
+            place = tuple(field.offset) if any(field.offset) else field.on or self.grid
             values, _ = found.setdefault(place, ([], field.grid(self.grid).coords(self.box)))
             values += range(self.packing.values)[self.packing.slots[name]]
         return [(np.array(values), coords) for values, coords in found.values()]
@@ -60,7 +55,13 @@ class Domain:
         """One of this rank's cells in words, for a message."""
         name = next(name for name, slot in self.packing.slots.items() if value < slot.stop)
         coords = self.packing.fields[name].grid(self.grid).coords(self.box)[column]
-        place = [f"{a.name} = {at:g}" for a, at in zip(self.grid.axes[::-1], coords, strict=True)]
+        names = [axis.name for axis in self.grid.axes[::-1]]
+        if self.grid.mesh is not None:
+            names += self.grid.mesh.names
+            coords = np.append(
+                np.unravel_index(self.columns[column], self.grid.shape)[::-1], coords
+            )
+        place = [f"{along} = {at:g}" for along, at in zip(names, coords, strict=True)]
         if (levels := self.packing.fields[name].levels) is not None:
             level = levels.values[value - self.packing.slots[name].start]
             place.append(f"{levels.name} = {level:g}")

@@ -23,6 +23,8 @@ class Geometry:
     def of(cls, grid: Grid) -> "Geometry":
         if grid.spherical:
             return cls(True)
+        if grid.mesh is not None:
+            return cls(False, (None, None))
         return cls(False, tuple(axis.period for axis in reversed(grid.axes)))
 
     def points(self, coords: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Horizontal grids. A cell of the grid, with all that lies above and below it, is a column."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdaf_py.errors import InputError
+from pdaf_py.state.mesh import Mesh
 
 Box = tuple[slice, ...]
 """A rectangle of cells: a slice for each axis of the grid, with explicit start and stop."""
@@ -70,12 +71,16 @@ class Grid:
 
     A rectangle may stand for a part of the globe: `extent` is the longitude of its first and last
     x, and the latitude of its first and last y. It labels maps and places satellites' tracks.
+
+    `Grid.curvilinear` and `Grid.unstructured` give each cell a place of its own, in `mesh`. Their
+    axes only count the cells, but carry the units of the coordinates.
     """
 
     x: Axis
     y: Axis | None = None
     spherical: bool = False
     extent: tuple[float, float, float, float] | None = field(default=None, kw_only=True)
+    mesh: Mesh | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if self.extent is None:
@@ -105,6 +110,47 @@ class Grid:
             x = Axis(x.name, x.values, x.units, period=360)
         return cls(x, y, spherical=True)
 
+    @classmethod
+    def curvilinear(
+        cls, lon: ArrayLike, lat: ArrayLike, valid: ArrayLike | None = None, *, units: str = ""
+    ) -> "Grid":
+        """A grid of (ny, nx) coordinates in degrees, such as a rotated or a tripolar one.
+
+        Where it wraps or folds, and which cells it repeats there, is found from the coordinates.
+        Those that are NaN or not `valid` are not used. With `units`, they are x and y on a plane.
+        """
+        if np.ndim(lon) != 2 or min(np.shape(lon)) < 2:
+            raise InputError(
+                "a curvilinear grid needs two-dimensional coordinates of 2 x 2 cells or more, "
+                f"not of shape {np.shape(lon)}."
+            )
+        return cls._of(Mesh(lon, lat, _in_degrees(units), valid), units)
+
+    @classmethod
+    def unstructured(
+        cls, lon: ArrayLike, lat: ArrayLike, triangles: ArrayLike | None = None, *, units: str = ""
+    ) -> "Grid":
+        """A list of nodes in degrees or, with `units`, on a plane.
+
+        `triangles` are (triangles, 3) nodes, counted from 0. By default they are Delaunay's,
+        without those that cross a wide gap.
+        """
+        if np.ndim(lon) != 1:
+            raise InputError(
+                "an unstructured grid needs one-dimensional coordinates, not of shape "
+                f"{np.shape(lon)}."
+            )
+        return cls._of(Mesh(lon, lat, _in_degrees(units), triangles=triangles), units)
+
+    @classmethod
+    def _of(cls, mesh: Mesh, units: str) -> "Grid":
+        names = ("node",) if mesh.x.ndim == 1 else ("j", "i")
+        *y, x = (
+            Axis(name, np.arange(size), units, size if periodic else None)
+            for name, size, periodic in zip(names, mesh.x.shape, mesh.periodic, strict=True)
+        )
+        return cls(x, y[0] if y else None, mesh.spherical, mesh=mesh)
+
     @property
     def axes(self) -> tuple[Axis, ...]:
         """The axes in the order of the arrays' dimensions."""
@@ -117,10 +163,12 @@ class Grid:
     @property
     def coordinates(self) -> int:
         """How many numbers a place has."""
-        return len(self.axes)
+        return len(self.axes) if self.mesh is None else 2
 
     def shifted(self, offset: tuple[float, ...], suffix: str) -> "Grid":
         """The grid of a staggered field. The axes that move get the `suffix` to their names."""
+        if self.mesh is not None:
+            return replace(self, mesh=self.mesh.shifted(tuple(offset)))
         moved = {
             key: axis.shifted(cells, f"{axis.name}_{suffix}")
             for key, axis, cells in zip("xy", self.axes[::-1], offset, strict=False)
@@ -146,8 +194,14 @@ class Grid:
 
     def coords(self, box: Box) -> np.ndarray:
         """(columns, d) positions of the cells of `box`, row by row: x first, then y."""
+        if self.mesh is not None:
+            return self.mesh.places[box].reshape(-1, 2).copy()
         along = [axis.values[part] for axis, part in zip(self.axes, box, strict=True)]
         return np.column_stack([mesh.ravel() for mesh in np.meshgrid(*along, indexing="ij")[::-1]])
+
+
+def _in_degrees(units: str) -> bool:
+    return not units or units.lower().startswith("degree")
 
 
 def _stretch(values: np.ndarray, old: Any, new: Any) -> np.ndarray:

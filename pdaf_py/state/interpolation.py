@@ -1,13 +1,17 @@
 """Linear interpolation from a grid to points, as a few weighted cells for each point."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from pdaf_py.state.bracket import bracket
 from pdaf_py.state.fields import Field
 from pdaf_py.state.grid import Axis, Grid
+from pdaf_py.state.snapping import SNAP
+from pdaf_py.state.vertical import among_fixed, among_terrain, blended
 
-_SNAP = 1e-9  # of a cell: a point this near to a grid line is on it, and needs no neighbour
+_HEIGHTS = 2**21  # of terrain-following cells, to hold at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,36 +28,88 @@ def of_field(
     field: Field, grid: Grid, x: np.ndarray, y: np.ndarray, vertical: np.ndarray
 ) -> Stencil:
     """The stencil of some points in a field, wherever on the model's `grid` that lies."""
-    return interpolation(field.grid(grid), field.levels, x, y, vertical)
+    if field.terrain is None:
+        return interpolation(field.grid(grid), field.levels, x, y, vertical)
+    assert field.levels is not None
+    columns, across, inside = _across(field.grid(grid), x, y)
+    layers = np.zeros((len(x), 2, columns.shape[1]), dtype=np.int64)
+    shares = np.full(layers.shape, 0.5)
+    for rows, heights in _corner_heights(field, columns, inside):
+        found = among_terrain(field.levels, heights, across[rows], vertical[rows])
+        layers[rows], shares[rows], inside[rows] = found
+    return _in_layers(columns, across, layers, shares, inside)
+
+
+def levels_at(field: Field, grid: Grid, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """(points, levels): the vertical coordinates of a field's levels at some places.
+
+    Those that follow the terrain are NaN outside the grid, and beside a column that has none.
+    """
+    assert field.levels is not None
+    if field.terrain is None:
+        return np.broadcast_to(field.levels.values, (len(x), len(field.levels)))
+    columns, across, inside = _across(field.grid(grid), x, y)
+    levels = np.full((len(x), len(field.levels)), np.nan)
+    for rows, heights in _corner_heights(field, columns, inside):
+        levels[rows] = blended(heights, across[rows])
+    return levels
 
 
 def interpolation(
     grid: Grid, levels: Axis | None, x: np.ndarray, y: np.ndarray, vertical: np.ndarray
 ) -> Stencil:
     """The stencil of some points. Coordinates that the grid lacks are ignored."""
-    columns, weights, inside = _bracket(grid.x, _in_turn(grid, x))
-    if grid.y is not None:
-        lat, over_pole = _with_polar_rows(grid, grid.y)
-        rows, row_weights, within = _bracket(lat, y)
-        inside &= within & (np.abs(y) <= 90 if grid.spherical else True)
-        far_columns, far_weights, far_inside = _bracket(grid.x, _in_turn(grid, x + 180))
-        beyond = np.isin(rows, over_pole)
-        inside &= far_inside | ~beyond.any(axis=1)
-        rows = (rows - (0 in over_pole)).clip(0, len(grid.y) - 1)
-        beyond = beyond[:, :, None]
-        columns = rows[:, :, None] * len(grid.x) + np.where(
-            beyond, far_columns[:, None], columns[:, None]
-        )
-        weights = row_weights[:, :, None] * np.where(beyond, far_weights[:, None], weights[:, None])
-        columns, weights = columns.reshape(-1, 4), weights.reshape(-1, 4)
+    columns, across, inside = _across(grid, x, y)
     if levels is None:
-        return Stencil(columns, np.zeros_like(columns), weights, inside)
-    layers, layer_weights, within = _bracket(levels, vertical)
-    corners = columns.shape[1]
-    weights = np.tile(weights, 2) * np.repeat(layer_weights, corners, axis=1)
-    return Stencil(
-        np.tile(columns, 2), np.repeat(layers, corners, axis=1), weights, inside & within
+        return Stencil(columns, np.zeros_like(columns), across, inside)
+    layers, shares, within = among_fixed(levels, vertical)
+    return _in_layers(columns, across, layers[..., None], shares[..., None], inside & within)
+
+
+def _in_layers(
+    columns: np.ndarray,
+    across: np.ndarray,
+    layers: np.ndarray,
+    shares: np.ndarray,
+    inside: np.ndarray,
+) -> Stencil:
+    """From (points, corners) columns and weights, and (points, 2, corners or 1) ones of levels."""
+    weights, columns = across[:, None] * shares, np.tile(columns, 2)
+    layers = np.broadcast_to(layers, weights.shape).reshape(columns.shape)
+    return Stencil(columns, layers, weights.reshape(columns.shape), inside)
+
+
+def _corner_heights(
+    field: Field, columns: np.ndarray, inside: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """In batches: some points that are inside, and their (points, corners, levels) heights."""
+    rows, step = np.flatnonzero(inside), max(1, _HEIGHTS // (4 * field.level_shape[0]))
+    for first in range(0, len(rows), step):
+        some = rows[first : first + step]
+        needed, places = np.unique(columns[some].ravel(), return_inverse=True)
+        yield some, field.heights(needed)[places.reshape(len(some), -1)]
+
+
+def _across(grid: Grid, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (points, corners) columns round some places, their weights, and which are inside."""
+    if grid.mesh is not None:
+        return grid.mesh.locator(x, y)
+    columns, weights, inside = bracket(grid.x, _in_turn(grid, x))
+    if grid.y is None:
+        return columns, weights, inside
+    lat, over_pole = _with_polar_rows(grid, grid.y)
+    rows, row_weights, within = bracket(lat, y)
+    inside &= within & (np.abs(y) <= 90 if grid.spherical else True)
+    far_columns, far_weights, far_inside = bracket(grid.x, _in_turn(grid, x + 180))
+    beyond = np.isin(rows, over_pole)
+    inside &= far_inside | ~beyond.any(axis=1)
+    rows = (rows - (0 in over_pole)).clip(0, len(grid.y) - 1)
+    beyond = beyond[:, :, None]
+    columns = rows[:, :, None] * len(grid.x) + np.where(
+        beyond, far_columns[:, None], columns[:, None]
     )
+    weights = row_weights[:, :, None] * np.where(beyond, far_weights[:, None], weights[:, None])
+    return columns.reshape(-1, 4), weights.reshape(-1, 4), inside
 
 
 def _in_turn(grid: Grid, x: np.ndarray) -> np.ndarray:
@@ -76,39 +132,9 @@ def _with_polar_rows(grid: Grid, lat: Axis) -> tuple[Axis, list[int]]:
         return lat, []
     before, after = (
         [np.copysign(180, end) - end]
-        if abs(end) > abs(inner) - _SNAP and 0 < 90 - abs(end) <= 1.01 * abs(end - inner)
+        if abs(end) > abs(inner) - SNAP and 0 < 90 - abs(end) <= 1.01 * abs(end - inner)
         else []
         for end, inner in ((values[0], values[1]), (values[-1], values[-2]))
     )
     longer = Axis(lat.name, np.concatenate([before, values, after]))
     return longer, [0] * len(before) + [len(longer) - 1] * len(after)
-
-
-def _bracket(axis: Axis, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The two neighbours of each point along an axis, their weights, and whether it has any."""
-    sign = -1.0 if axis.values[0] > axis.values[-1] else 1.0
-    nodes, known = sign * axis.values, np.isfinite(at)
-    at = np.where(known, sign * at, nodes[0])
-    if axis.period is not None:
-        at = at - axis.period * np.floor((at - nodes[0]) / axis.period)
-        nodes = np.append(nodes, nodes[0] + axis.period)
-    elif len(nodes) == 1:
-        known &= np.isclose(at, nodes[0], rtol=1e-6, atol=0)
-        nodes, at = np.array([0.0, 1.0]), np.zeros_like(at)
-    low = (np.searchsorted(nodes, at, side="right") - 1).clip(0, len(nodes) - 2)
-    share = (at - nodes[low]) / (nodes[low + 1] - nodes[low])
-    snap = np.clip(_rounding(axis) / (nodes[low + 1] - nodes[low]), _SNAP, 0.01)
-    inside = known & (share >= -snap) & (share <= 1 + snap)
-    share = np.where(share < snap, 0.0, np.where(share > 1 - snap, 1.0, share))
-    return np.column_stack([low, low + 1]) % len(axis), np.column_stack([1 - share, share]), inside
-
-
-def _rounding(axis: Axis) -> float:
-    """How far off the coordinates may be, if they were rounded to single precision; else 0."""
-    if not (axis.values * 256 % 1).any():
-        return 0.0  # whole numbers and short binary fractions lose nothing
-    stored = axis.values + np.array([[0], [-360], [360]])  # longitudes may have been unwrapped
-    single = stored == stored.astype(np.float32)
-    if not single.any(axis=0).all():
-        return 0.0
-    return float(np.abs(np.choose(single.argmax(axis=0), stored)).max()) * 2.0**-23

@@ -107,7 +107,7 @@ class Scoped:
     def _divide(self, by_level: bool) -> list[_Part]:
         domain, scope = self._domain, self._scope
         places = domain.staggers
-        if not self._localized or not any(any(f.offset) for f in domain.packing.fields.values()):
+        if not self._localized or not any(f.staggered for f in domain.packing.fields.values()):
             places = [(np.arange(domain.packing.values), domain.coords)]
         alike: dict[tuple[int, tuple[str, ...], float | None], list[int]] = {}
         for name, field in domain.packing.fields.items():
