@@ -17,7 +17,7 @@ from pdaf_py.cycling.checkpoint.manifest import Manifest, digest
 from pdaf_py.cycling.schedule import Schedule, iso
 from pdaf_py.errors import InputError
 from pdaf_py.observations.sets import Batch, Fate
-from pdaf_py.observations.table import DIRECTION
+from pdaf_py.observations.table import DIRECTION, hashed
 from pdaf_py.output.journal import Record
 from pdaf_py.output.observation_file import as_stored, cycled_rows
 from pdaf_py.state.domain import Domain
@@ -171,12 +171,8 @@ def _told(value: Any) -> str:
 
 def _keys(rows: Record) -> np.ndarray:
     """A hash of what each row measured."""
-    columns = [np.nan_to_num(rows[name], nan=np.inf).view(np.uint64) for name in _MEASURED]
+    columns = [np.nan_to_num(rows[name], nan=np.inf) for name in _MEASURED]
     for name in ("set", "quantity"):
         words, numbers = np.unique(rows[name], return_inverse=True)
         columns.append(np.array([zlib.crc32(word) for word in words.tolist()], np.uint64)[numbers])
-    keys = np.zeros(len(rows["value"]), np.uint64)
-    for column in columns:
-        keys = (keys ^ column) * np.uint64(0x9E3779B97F4A7C15)
-        keys ^= keys >> np.uint64(32)
-    return keys
+    return hashed(columns)

@@ -20,7 +20,9 @@ T = TypeVar("T")
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
-_ALTERNATIVE = re.compile(r"list\[.*|str|float|date|datetime")  # as pydantic names one of a union
+_ALTERNATIVE = re.compile(
+    r"(list|dict)\[.*|str|float|date|datetime"
+)  # as pydantic names one of a union
 _METRES = {"m": 1.0, "km": 1000.0}
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400, "y": 365 * 86400}
 
@@ -157,6 +159,15 @@ class ThinSettings(_Table):
     time: _Duration | None = None
 
 
+class MergeSettings(ThinSettings):
+    independent: float | None = Field(None, ge=0, le=1)
+
+
+class WithholdSettings(_Table):
+    time: _Duration
+    every: int = Field(ge=2, le=10**9)
+
+
 class ControlSettings(_Table):
     """The keys of a set that act within the cycles, once there is a forecast to compare with."""
 
@@ -179,7 +190,15 @@ class SetSettings(ControlSettings):
     noise: bool | None = None
     orbit: OrbitSettings | None = None
     sites: list[list[float]] | None = Field(None, min_length=1)
+    columns: list[str] | None = Field(None, min_length=1)
+    dates: str | None = None
+    decimal: str | None = None
+    rename: dict[str, str] | None = Field(None, min_length=1)
+    units: str | dict[str, str] | None = None
+    vertical_units: str | None = None
+    withhold: WithholdSettings | None = None
     thin: ThinSettings | None = None
+    merge: MergeSettings | None = None
     rest_of: str | None = None
 
 

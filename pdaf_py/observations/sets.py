@@ -1,5 +1,6 @@
 """Sets of observations, and what can become of an observation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
@@ -11,7 +12,7 @@ from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.orbit import Orbit
 from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.observations.table import ObservationTable
-from pdaf_py.observations.thinning import Thinning
+from pdaf_py.observations.thinning import Boxes, Merging, Withholding
 from pdaf_py.state.domain import Domain
 
 
@@ -33,10 +34,15 @@ class Fate(IntEnum):
     FLAGGED = 12
     OUTLIER = 13
     MERGED = 14
+    OTHER_VERTICAL = 15
+    WITHHELD = 16
+    NOT_WITHHELD = 17
 
 
 IN_CYCLE = (Fate.USED, Fate.VERIFIED, Fate.LAND, Fate.OUTLIER)
 """The fates of rows from files that have reached a cycle. All others are given before it."""
+SET_ASIDE = (Fate.THINNED, Fate.MERGED, Fate.WITHHELD, Fate.NOT_WITHHELD)
+"""The fates of good rows that a set was told to do without."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +58,14 @@ class ObservationSet:
     noise: bool = True  # twin: add errors of `error_std` to the truth
     orbit: Orbit | None = None  # twin: observe beneath a satellite, and not at cells
     sites: ObservationTable | None = None  # twin: observe at these places, and not at cells
-    thin: Thinning | None = None
-    rest: bool = False  # take the rows that `thin` drops, and not those that it keeps
     hints: Hints = field(default_factory=Hints)
+    rename: Mapping[str, str] = field(default_factory=dict)  # from names in the files to fields
+    units: str | Mapping[str, str] | None = None  # replace those in the files: all, or by field
+    vertical_units: str | None = None  # likewise
+    withhold: Withholding | None = None
+    thin: Boxes | None = None
+    merge: Merging | None = None
+    rest: bool = False  # take the rows that `withhold` keeps back, or else those that `thin` drops
 
     def default_quantity(self, domain: Domain) -> str | None:
         fields = domain.packing.fields

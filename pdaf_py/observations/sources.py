@@ -10,7 +10,7 @@ import numpy as np
 
 from pdaf_py.observations.operator import Operator
 from pdaf_py.observations.sets import Batch, Fate, ObservationSet
-from pdaf_py.observations.table import ObservationTable
+from pdaf_py.observations.table import ObservationTable, distinct
 from pdaf_py.parallel.decomposition import shares
 from pdaf_py.state.domain import Domain
 
@@ -70,7 +70,7 @@ class FromFiles:
         domain: Domain,
     ) -> None:
         self.sets, self._domain = sets, domain
-        self.quantities = [] if batch is None else np.unique(batch.table.quantity).tolist()
+        self.quantities = [] if batch is None else distinct(batch.table.quantity)[0].tolist()
         self.listing = None if batch is None or cycles is None else Listing(batch, cycles)
 
     def window(self, cycle: int, begin: np.datetime64, end: np.datetime64) -> Batch:

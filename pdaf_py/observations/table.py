@@ -10,6 +10,7 @@ COLUMNS = ("time", "lon", "lat", "vertical", "quantity", "value", "error_std")
 DIRECTION = ("azimuth", "elevation")
 """Further columns, for what is measured along a line of sight."""
 TIME = "datetime64[us]"
+_SAMPLED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +67,30 @@ class ObservationTable:
 
     def __getitem__(self, rows: slice | np.ndarray) -> "ObservationTable":
         return replace(self, **{name: column[rows] for name, column in vars(self).items()})
+
+
+def distinct(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted values of a column, and the index among them of each row.
+
+    As `np.unique`, but without sorting the rows of a few common texts, which is slow.
+    """
+    if not len(column) or (column == column[0]).all():
+        return column[:1], np.zeros(len(column), dtype=np.intp)
+    if column.dtype.kind != "U":
+        return np.unique(column, return_inverse=True)
+    values = np.unique(column[:: len(column) // _SAMPLED + 1])
+    index = np.searchsorted(values, column).clip(max=len(values) - 1)
+    if (rare := values[index] != column).any():
+        common, values = values, np.union1d(values, column[rare])
+        index = np.searchsorted(values, common)[index]
+        index[rare] = np.searchsorted(values, column[rare])
+    return values, index
+
+
+def hashed(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """A number for each row, from the bits of columns whose items have eight bytes."""
+    keys = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        keys = (keys ^ column.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(32)
+    return keys

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdaf_py.observations.sets import SET_ASIDE, Fate
 from pdaf_py.output.report.words import amount, listed, percent
 
 FEWEST_CYCLES = 8  # to tell a divergence from a bad start
@@ -34,6 +35,19 @@ REASONS = {
     "late": ("came after their cycle", "Resume only once a cycle's files are all there."),
     "thinned": ("thinned out", "Check `observations.{}.thin`."),
     "not_positive": ("without a logarithm", "Look for fill values with `pdaf-py obs FILE`."),
+    "flagged": ("flagged by their producer", "See the flags with `pdaf-py obs FILE`."),
+    "outlier": (
+        "too far from the forecast",
+        "Raise `observations.{}.background_check`, or look for a bias, too small an error or too "
+        "small a spread.",
+    ),
+    "merged": ("merged into super-observations", "Check `observations.{}.merge`."),
+    "other_vertical": (
+        "on another vertical coordinate",
+        "Give `vertical` in the units of the levels, or set `observations.{}.vertical_units`.",
+    ),
+    "withheld": ("withheld", "Check `observations.{}.withhold`."),
+    "not_withheld": ("left to the other set", "Check that set's `withhold`."),
 }
 _OPTIONS = {
     "observations.{}.error_std": "--error-std",
@@ -196,9 +210,8 @@ def retuning(ratio: float, track: Track, setup: Setup) -> str:
 
 def harmless(reason: str, twin: bool) -> bool:
     """Files often hold more than a run asks for, and a twin's network takes no heed of land."""
-    return reason in ("other_quantity", "outside_period", "duplicate", "thinned") or (
-        twin and reason == "land"
-    )
+    surplus = (Fate.OTHER_QUANTITY, Fate.OUTSIDE_PERIOD, Fate.DUPLICATE, *SET_ASIDE)
+    return reason in [fate.name.lower() for fate in surplus] or (twin and reason == "land")
 
 
 def rejections(
