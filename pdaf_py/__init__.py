@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pdaf_py.parallel.tile import Tile
     from pdaf_py.state.fields import Field
     from pdaf_py.state.grid import Axis, Grid
-    from pdaf_py.state.quantities import Projection, Ray
+    from pdaf_py.state.quantities import Formula, Projection, Ray
     from pdaf_py.text import read_text
 
 __version__ = "0.1.0"
@@ -27,6 +27,7 @@ __all__ = [
     "Axis",
     "Driver",
     "Field",
+    "Formula",
     "Grid",
     "InputError",
     "Model",
@@ -47,6 +48,7 @@ _HOMES = {
     "Axis": "state.grid",
     "Driver": "driver",
     "Field": "state.fields",
+    "Formula": "state.quantities",
     "Grid": "state.grid",
     "InputError": "errors",
     "Model": "model",

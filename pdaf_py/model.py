@@ -1,7 +1,7 @@
 """The model interface: a description of fields, and one function that advances them."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
@@ -15,7 +15,7 @@ from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.tile import Tile
 from pdaf_py.state.fields import Field
 from pdaf_py.state.grid import Grid
-from pdaf_py.state.quantities import Quantity, check_quantity
+from pdaf_py.state.quantities import Quantity, check_quantities
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Model:
     diagnose(state, step) returns the diagnosed fields. The states above are without them.
     repair(state, step)   makes an analysed state valid. It has all fields, within their bounds.
     drivers               what it reads by `step.driver`.
-    quantities            what can be observed besides the fields: a `Ray` or a `Projection`.
+    quantities            what else can be observed: a `Formula`, a `Ray` or a `Projection`.
     check(first, start, end)  is told the period before any forecast; `first` begins any spin-up.
                           It raises InputError to refuse, and returns notices for the user.
 
@@ -129,11 +129,23 @@ class Model:
     quantities: Sequence[Quantity] = ()
 
     def __post_init__(self) -> None:
-        for quantity in self.quantities:
-            check_quantity(quantity, self.grid, {field.name: field for field in self.fields})
+        for name, kind, example, fits in (
+            ("grid", "a Grid", 'Grid(Axis("x", range(40)))', isinstance(self.grid, Grid)),
+            ("fields", "a list of Fields", '[Field("heat")]', _all_of(self.fields, Field)),
+            ("advance", "a function", "advance(state, step)", callable(self.advance)),
+            ("initial", "a function", "initial(step)", callable(self.initial)),
+            ("drivers", "a list of Drivers", '[Driver("wind", 5)]', _all_of(self.drivers, Driver)),
+        ):
+            if not fits:
+                raise InputError(f"a model's `{name}` must be {kind}, such as {example}.")
+        check_quantities(self.quantities, self.grid, self.fields)
         if len({driver.name for driver in self.drivers}) < len(self.drivers):
             raise InputError("a model needs a different name for each driver.")
         if any(field.diagnosed for field in self.fields) != (self.diagnose is not None):
             raise InputError("a model needs both diagnosed fields and `diagnose`, or neither.")
         if any(field.balanced for field in self.fields) != (self.balance is not None):
             raise InputError("a model needs both balanced fields and `balance`, or neither.")
+
+
+def _all_of(items: Any, kind: type) -> bool:
+    return isinstance(items, Collection) and all(isinstance(item, kind) for item in items)

@@ -9,6 +9,7 @@ from pdaf_drivers.continuation import Past
 from pdaf_drivers.filtering import Filtering, make_filtering
 from pdaf_drivers.modelling import check_period, make_model, make_spun, make_truth
 from pdaf_drivers.observing import make_sets
+from pdaf_drivers.operators import load_operators
 from pdaf_drivers.perturbing import Perturbing, make_perturbing, slowed, with_series
 from pdaf_drivers.schema import Settings
 from pdaf_drivers.scoping import make_areas, unobserved
@@ -26,8 +27,10 @@ from pdaf_py.cycling.loop import Experiment
 from pdaf_py.cycling.outlook import Leads
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.cycling.spin_up import SpinUp
+from pdaf_py.errors import InputError
 from pdaf_py.model import Model
 from pdaf_py.observations.screening import read_sets
+from pdaf_py.observations.sets import ObservationSet
 from pdaf_py.observations.sources import FromFiles, Source, assign_cycles, no_rows
 from pdaf_py.observations.twin import FromTruth
 from pdaf_py.output.analysis_file import Selection
@@ -63,9 +66,12 @@ def assemble(
     with comm.together():
         with naming(loaded.origin):
             model, model_table = make_model(settings.model, "model.")
+            if operators := load_operators(settings.operators or {}, model.grid, model.fields):
+                model = replace(model, quantities=[*model.quantities, *operators])
             domain = Domain(model.grid, model.fields, comm, model.quantities)
             filtering = make_filtering(settings, model)
             sets = make_sets(settings, domain)
+            _require_observed(settings, sets)
             twin = bool(sets) and not sets[0].files
             truth = make_truth(settings, model, twin)
             spun = make_spun(settings, model, twin)
@@ -76,6 +82,7 @@ def assemble(
         as_run = settings.model_dump(exclude_none=True) | tables
         if past is not None:
             past.check_settings(settings, as_run, domain, loaded.contents)
+            _require_same_code(loaded, past)
 
     batch = cycles = schedule = None
     notices = list(loaded.notices)
@@ -93,6 +100,12 @@ def assemble(
                 past.check_schedule(schedule)
             if observed is not None and settings.interval is None:
                 notices += schedule.oddities(observed)
+            if batch is not None:
+                notices += [
+                    f"operators.{name} has no effect, since no row has that quantity."
+                    for name in settings.operators or ()
+                    if not (batch.table.quantity == name).any()
+                ]
             if not sets:
                 batch = no_rows()
             if batch is not None:
@@ -152,6 +165,26 @@ def assemble(
         experiment, model, truth, filtering, perturbing, runs, groups, leads, spin_up, spun,
         true_spin_up, inputs, as_run, notices + perturbing.notices,
     )  # fmt: skip
+
+
+def _require_observed(settings: Settings, sets: list[ObservationSet]) -> None:
+    for name in settings.operators or ():
+        if not any(own.quantity == name or (own.files and not own.quantity) for own in sets):
+            raise InputError(
+                f"operators.{name} has no effect, since no set observes it. Give a table "
+                f'[observations.NAME] the key quantity = "{name}".'
+            )
+
+
+def _require_same_code(loaded: Loaded, past: Past) -> None:
+    """It may have moved. Unlike a file of drivers, no part of it is known to act only later."""
+    for key, held in loaded.code.items():
+        if held != past.manifest.files.get(key):
+            raise InputError(
+                f"the function of {key}, or a file that it imports, has changed since the "
+                f"checkpoint in {past.out}. Put the earlier one back, or start again: with another "
+                "--out, or with --overwrite in place of --resume."
+            )
 
 
 def _truth_told(loaded: Loaded) -> str:

@@ -2,13 +2,16 @@
 
 import glob
 import hashlib
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pdaf_drivers.modelling import file_keys, installed_models
+from pdaf_drivers.modelling import file_keys, model_function
 from pdaf_drivers.schema import Settings, keywords
+from pdaf_drivers.slips import as_posix
+from pdaf_drivers.usercode import is_own, sources, split, telling
 from pdaf_py.errors import InputError
 from pdaf_py.text import read_bytes
 
@@ -25,14 +28,42 @@ class Finder:
         return any(key[: len(keys)] == keys for keys in self.changed)
 
     def find(self, patterns: Sequence[str], key: Sequence[str], source: str | None) -> list[Path]:
-        folders = [Path() if self.typed(*key) else self.beside, *filter(None, [self.data])]
+        folders = [self.folder(*key), *filter(None, [self.data])]
         return find_files(patterns, folders, ".".join(key), source)
+
+    def folder(self, *key: str) -> Path:
+        return Path() if self.typed(*key) else self.beside
+
+
+def find_code(settings: Settings, finder: Finder) -> dict[str, tuple[str, list[Path]]]:
+    """Put absolute paths in `model.name` and [operators].
+
+    Returns by whole key the function's name, and the files that it is made of.
+    """
+    named = [("model", settings.model, "name")] * is_own(settings.model.get("name"))
+    named += [("operators", settings.operators or {}, name) for name in settings.operators or ()]
+    found = {}
+    for heading, table, key in named:
+        whole, folder = f"{heading}.{key}", finder.folder(heading, key)
+        home, function = split(table[key])
+        if not is_own(table[key]):
+            raise InputError(f'{whole} is {table[key]!r}, but must be "FILE.py:FUNCTION".')
+        if not home.endswith(".py"):  # a module beside the experiment needs no install
+            beside = (home.replace(".", "/") + ending for ending in (".py", "/__init__.py"))
+            home = next((name for name in beside if (folder / name).is_file()), home)
+        if home.endswith(".py"):
+            files = find_files([home], [folder], whole)
+            if len(files) > 1:
+                raise InputError(f"{whole} takes one file, but {home!r} matches {len(files)}.")
+            table[key] = str(files[0]) + f":{function}" * bool(function)
+        with telling(whole):
+            found[whole] = function, sources(table[key])
+    return found
 
 
 def find_model_files(settings: Settings, finder: Finder) -> dict[str, list[Path]]:
     """Put absolute paths in [model] and [truth]. Returns the files by their whole key."""
-    entry = installed_models().get(str(settings.model.get("name")))
-    if entry is None or not (lists := file_keys(function := entry.load())):
+    if not (lists := file_keys(function := model_function(settings.model))):
         return {}
     source = None if "source" in keywords(function) else settings.model.pop("source", None)
     if not isinstance(source, str | None):
@@ -58,7 +89,9 @@ def find_files(
 ) -> list[Path]:
     """The files of each name or pattern, from the first folder that has any."""
     found = []
-    for pattern in patterns:
+    for given in patterns:
+        as_given = any(os.path.lexists(folder / given) for folder in folders)
+        pattern = given if as_given else as_posix(given, key)
         name = Path(pattern).expanduser() if pattern.startswith("~/") else Path(pattern)
         for folder in folders:
             matches = [name] if (folder / name).exists() else _matches(name, folder)

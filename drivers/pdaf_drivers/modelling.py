@@ -10,13 +10,26 @@ from typing import Any
 
 import numpy as np
 
+from pdaf_drivers.arguments import for_table
 from pdaf_drivers.schema import Settings, choice, construct, keywords, without_none
+from pdaf_drivers.usercode import is_own, load_function
 from pdaf_py.errors import InputError
 from pdaf_py.model import Model
 
 
 def installed_models() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group="pdaf_py.models")}
+
+
+def model_function(table: Mapping[str, Any]) -> Callable[..., Model]:
+    """What makes the model of a table [model], whose file must have been found."""
+    if is_own(name := table.get("name")):
+        return for_table(load_function(str(name), "model.name"), table)
+    models = installed_models()
+    try:
+        return models[choice(dict(table), "name", models, "model.")].load()
+    except InputError as error:
+        raise InputError(f'{error} A model of your own is "FILE.py:FUNCTION".') from None
 
 
 def file_keys(function: Callable[..., Any]) -> dict[str, bool]:
@@ -35,10 +48,8 @@ def file_keys(function: Callable[..., Any]) -> dict[str, bool]:
 
 def make_model(table: Mapping[str, Any], prefix: str) -> tuple[Model, dict[str, Any]]:
     """A model, and its table with the defaults. The table's files must have been found."""
-    keys, models = dict(table), installed_models()
-    name = choice(keys, "name", models, prefix)
-    function = models[name].load()
-    files = file_keys(function)
+    keys, function = dict(table), model_function(table)
+    name, files = keys.pop("name"), file_keys(function)
     keys |= {key: _each(Path, keys[key]) for key in files if key in keys}
     model, values = construct(function, keys, prefix)
     values = without_none(values)
@@ -49,9 +60,7 @@ def make_model(table: Mapping[str, Any], prefix: str) -> tuple[Model, dict[str, 
 def split_truth(settings: Settings) -> tuple[dict[str, Any], Any]:
     """The model's keys in [truth], and its table of fixed offsets on drivers."""
     keys = dict(settings.truth or {})
-    if "drivers" not in keys or "drivers" in keywords(
-        installed_models()[settings.model["name"]].load()
-    ):
+    if "drivers" not in keys or "drivers" in keywords(model_function(settings.model)):
         return keys, {}
     return keys, keys.pop("drivers")
 
@@ -79,10 +88,7 @@ def make_spun(settings: Settings, model: Model, twin: bool) -> Model:
         raise InputError("spin_up.truth has no effect outside a twin experiment. Remove it.")
     if given is None or not given.model:
         return model
-    for key in given.model.keys() & {
-        "name",
-        *file_keys(installed_models()[settings.model["name"]].load()),
-    }:
+    for key in given.model.keys() & {"name", *file_keys(model_function(settings.model))}:
         raise InputError(f"spin_up.model.{key} cannot be set: the spin-up takes that from [model].")
     return _variant(settings, given.model, model, "spin_up.model")
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from pdaf_drivers.filtering import method_keys
-from pdaf_drivers.finding import Finder, content, find_model_files
+from pdaf_drivers.finding import Finder, content, find_code, find_model_files
 from pdaf_drivers.schema import FORMAT, Settings, validate
+from pdaf_drivers.slips import explain
 from pdaf_py.errors import InputError, require_format, suggest
 from pdaf_py.filters import METHODS
 from pdaf_py.filters.base import StateFilter
@@ -27,6 +28,7 @@ class Loaded:
     inputs: list[Path]  # every file that the run reads
     notices: list[str]
     contents: dict[str, str]  # a digest of the files of each key of [model] and [truth] with any
+    code: dict[str, str]  # of those and of [operators], the keys that name a user's function
 
 
 def bundled_experiments() -> dict[str, Path]:
@@ -50,9 +52,12 @@ def load(experiment: str, changes: Sequence[str], data: Path | None) -> Loaded:
         notices += _drop_unused(table, changed)
         settings = validate(Settings, table)
         finder = Finder(Path() if experiment in bundled else path.parent, data, changed)
+        own = find_code(settings, finder)
+        code = {key: f"{content(files, key)}:{name}" for key, (name, files) in own.items()}
         of_model = find_model_files(settings, finder)
         contents = {key: content(files, key) for key, files in of_model.items() if files}
         inputs = [path, *(file for files in of_model.values() for file in files)]
+        inputs += [file for _, files in own.values() for file in files]
         _check_names(settings)
         for name, source in settings.observations.items():
             if source.files:
@@ -62,7 +67,7 @@ def load(experiment: str, changes: Sequence[str], data: Path | None) -> Loaded:
                 found = finder.find(source.files, key, source.source)
                 source.files = [str(file) for file in found]
                 inputs += found
-    return Loaded(settings, origin, inputs, notices, contents)
+    return Loaded(settings, origin, inputs, notices, contents | code, code)
 
 
 @contextmanager
@@ -79,8 +84,7 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = " Write a path with / or in 'single quotes'." if "\\" in text else ""
-        raise InputError(f"this is not valid TOML: {error}.{hint}") from None
+        raise InputError(explain(text, error)) from None
     require_format(table.get("format"), FORMAT)
     return table
 

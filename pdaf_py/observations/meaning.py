@@ -1,7 +1,7 @@
 """What a row's quantity is in terms of a model's state: some cells, each with a weight."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from pdaf_py.state.domain import Domain
 from pdaf_py.state.fields import Field
 from pdaf_py.state.geometry import EARTH_RADIUS_KM
 from pdaf_py.state.interpolation import interpolation, of_field
-from pdaf_py.state.quantities import Projection, Quantity, Ray
+from pdaf_py.state.quantities import Formula, Projection, Ray
 
 LOG = "log_"
 
@@ -27,11 +27,15 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True)
 class Meaning:
-    """A `field` at the row's place, or its logarithm, or a `quantity` that is made of it."""
+    """A `field` at the row's place, or its logarithm, or a `quantity` that is made of it.
+
+    For a `formula`, the field is a made-up one, with its name and units, that lies where it does.
+    """
 
     field: Field
-    quantity: Quantity | None = None
+    quantity: Projection | Ray | None = None
     logarithmic: bool = False
+    formula: Formula | None = None
 
     @property
     def name(self) -> str:
@@ -44,6 +48,9 @@ class Meaning:
         return self.field.levels is not None and not isinstance(self.quantity, Ray)
 
     def cells(self, rows: ObservationTable, domain: Domain) -> Cells:
+        if self.formula is not None:
+            parts = [cells for own in inputs(self.formula, rows, domain).values() for cells in own]
+            return _sum([(np.ones(len(rows)), cells) for cells in parts], np.ones(len(rows), bool))
         if isinstance(self.quantity, Ray):
             return _along(self.quantity, rows, domain)
         if isinstance(self.quantity, Projection):
@@ -55,11 +62,42 @@ def meanings(domain: Domain) -> dict[str, Meaning]:
     """Of all that a row may name. A field that is called log_F hides the logarithm of F."""
     fields = domain.packing.fields
     known = {name: Meaning(field) for name, field in fields.items()}
-    known |= {own.name: Meaning(fields[own.parts[0]], own) for own in domain.quantities}
+    for own in domain.quantities:
+        if isinstance(own, Formula):
+            known[own.name] = Meaning(_stand_in(own, fields), formula=own)
+        else:
+            known[own.name] = Meaning(fields[own.parts[0]], own)
     for name, field in fields.items():
         if not name.startswith(LOG):
             known.setdefault(LOG + name, Meaning(field, logarithmic=True))
     return known
+
+
+def inputs(formula: Formula, rows: ObservationTable, domain: Domain) -> dict[str, list[Cells]]:
+    """For each of its arguments that comes from the state: one value's cells, or each level's."""
+    packing, found = domain.packing, {}
+    for key, (kind, name) in formula.arguments(packing.fields).items():
+        if kind == "value":
+            found[key] = [_at(name, rows.lon, rows.lat, rows.vertical, domain)]
+        elif kind == "profile":
+            grid = packing.fields[name].grid(domain.grid)
+            flat = interpolation(grid, None, rows.lon, rows.lat, rows.lon)
+            found[key] = [
+                Cells(flat.columns * packing.values + value, flat.weights, flat.inside)
+                for value in range(packing.values)[packing.slots[name]]
+            ]
+    return found
+
+
+def _stand_in(formula: Formula, fields: Mapping[str, Field]) -> Field:
+    """It has levels if the formula depends on the rows' `vertical`."""
+    arguments = formula.arguments(fields).values()
+    taken = [(kind, fields[name]) for kind, name in arguments if kind in ("value", "profile")]
+    at_level = ("value", "profile") if ("column", "vertical") in arguments else ("value",)
+    for kind, field in taken:
+        if kind in at_level and field.levels is not None:
+            return replace(field, name=formula.name, units=formula.units)
+    return replace(taken[0][1], name=formula.name, units=formula.units, levels=None)
 
 
 def _at(name: str, lon: np.ndarray, lat: np.ndarray, vertical: np.ndarray, domain: Domain) -> Cells:

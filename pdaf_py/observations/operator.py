@@ -7,29 +7,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdaf_py.observations.meaning import meanings
+from pdaf_py.observations.formula import Evaluation
+from pdaf_py.observations.meaning import Cells, inputs, meanings
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.state import cellwise
 from pdaf_py.state.domain import Domain
+from pdaf_py.state.quantities import Formula
 
 FETCH_BYTES = 2**24
 """A rank fetches about this much of the ensemble at a time, or else the cells of one run."""
 
 
 class _Block(NamedTuple):
-    """The rows of one quantity, with their (rows, corners) cells and weights."""
+    """The rows of one quantity, with their (rows, corners) cells and weights.
+
+    Those of a `formula` are (rows, inputs, corners): it is a function of several such sums.
+    """
 
     rows: np.ndarray
     cells: np.ndarray
     weights: np.ndarray
     logarithmic: bool
+    formula: Evaluation | None = None
 
 
 class Operator:
     """From states to the `wanted` rows of this rank's table. Making and calling it is collective.
 
     A rank fetches the cells that its observations need and sums them itself, in a fixed order.
-    Unless it is `linear`, some rows on some rank are sums of the cells' logarithms.
+    Unless it is `linear`, some rows on some rank are sums of the cells' logarithms, or formulas.
     """
 
     def __init__(self, table: ObservationTable, wanted: np.ndarray, domain: Domain) -> None:
@@ -48,8 +54,9 @@ class Operator:
         ranks, firsts = np.unique(owners[order], return_index=True)
         self._from = dict(zip(ranks.tolist(), np.split(order, firsts)[1:], strict=True))
         self._asked = comm.deliver({rank: local[part] for rank, part in self._from.items()})
-        most, logs = comm.reduce([cells.size + 1, any(b.logarithmic for b in blocks)], "MAX")
-        self._runs_at_once, self.linear = max(1, FETCH_BYTES // (8 * int(most))), not logs
+        bent = any(b.logarithmic or b.formula for b in blocks)
+        most, bent = comm.reduce([cells.size + 1, bent], "MAX")
+        self._runs_at_once, self.linear = max(1, FETCH_BYTES // (8 * int(most))), not bent
 
     def __call__(self, states: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """(runs, columns, values) to (runs, rows). NaN for rows not wanted or next to land."""
@@ -60,22 +67,29 @@ class Operator:
             fetched = self._fetch(states[runs])
             for block, places in zip(self._blocks, self._places, strict=True):
                 cells = cellwise.log(fetched) if block.logarithmic else fetched
-                with np.errstate(invalid="ignore"):
-                    predicted[runs, block.rows] = sum(
-                        weights * cells.take(corner, axis=1)
-                        for weights, corner in zip(block.weights.T, places.T, strict=True)
-                    )
+                sums = _weighted(cells, block.weights, places)
+                predicted[runs, block.rows] = block.formula(sums) if block.formula else sums
         return predicted
 
     def about(self, state: np.ndarray) -> "Operator":
         """The linear operator for small changes to a (columns, values) state."""
         tangent, fetched = copy.copy(self), self._fetch(state[None])[0]
-        tangent.linear = True
-        with np.errstate(divide="ignore", invalid="ignore"):
-            tangent._blocks = [
-                _Block(b.rows, b.cells, b.weights / fetched[places], False) if b.logarithmic else b
-                for b, places in zip(self._blocks, self._places, strict=True)
-            ]
+        tangent.linear, tangent._blocks, tangent._places = True, [], []
+        for (rows, cells, weights, logarithmic, formula), places in zip(
+            self._blocks, self._places, strict=True
+        ):
+            if logarithmic:
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    weights = weights / fetched[places]
+            elif formula is not None:
+                slopes = formula.slopes(_weighted(fetched[None], weights, places)[0])
+                flat = len(rows), math.prod(cells.shape[1:])
+                weights = (slopes[:, :, None] * weights).reshape(flat)
+                cells, places = cells.reshape(flat), places.reshape(flat)
+                merit = np.where(np.isfinite(fetched[places]), np.abs(weights), -1)
+                cells, places = (_borrowed(own, weights, merit) for own in (cells, places))
+            tangent._blocks.append(_Block(rows, cells, weights, False))
+            tangent._places.append(places)
         return tangent
 
     def in_every_column(self, profiles: np.ndarray) -> np.ndarray:
@@ -91,7 +105,7 @@ class Operator:
     def transposed(self, values: np.ndarray) -> np.ndarray:
         """If linear: H' times (rows,) values, as the whole (*grid, values) state on every rank."""
         own = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
-        for rows, cells, weights, _ in self._blocks:
+        for rows, cells, weights, *_ in self._blocks:
             terms = weights * values[rows, None]
             own.append((rows.repeat(cells.shape[1]), cells.ravel(), terms.ravel()))
         rows, cells, terms = map(np.concatenate, zip(*own, strict=True))
@@ -112,13 +126,42 @@ class Operator:
 
 def _blocks(table: ObservationTable, wanted: np.ndarray, domain: Domain) -> Iterator[_Block]:
     known, left = meanings(domain), np.flatnonzero(wanted)
+    # Every rank has a block for each formula in use, since its rows are numbered across the ranks.
+    for formula in (own for own in domain.quantities if isinstance(own, Formula)):
+        alike = table.quantity[left] == formula.name
+        rows, left = left[alike], left[~alike]
+        if not domain.comm.reduce(len(rows)):
+            continue
+        found = inputs(formula, table[rows], domain)
+        parts = [cells for own in found.values() for cells in own]
+        corners = max(cells.weights.shape[1] for cells in parts)
+        cells, weights = (np.stack([_widened(c, corners)[i] for c in parts], 1) for i in (0, 1))
+        evaluation = Evaluation(formula, table[rows], domain)
+        yield _Block(rows, _borrowed(cells, weights, weights), weights, False, evaluation)
     while len(left):
         name = table.quantity[left[0]]
         meaning, alike = known[name], table.quantity[left] == name
         cells, weights, _ = meaning.cells(table[left[alike]], domain)
-        # A corner with no weight may be land, so it borrows the cell of the heaviest.
-        heaviest = np.take_along_axis(cells, weights.argmax(axis=1)[:, None], axis=1)
         weighted = weights.any(axis=0)
-        cells = np.where(weights == 0, heaviest, cells)[:, weighted]
+        cells = _borrowed(cells, weights, weights)[:, weighted]
         yield _Block(left[alike], cells, weights[:, weighted], meaning.logarithmic)
         left = left[~alike]
+
+
+def _borrowed(cells: np.ndarray, weights: np.ndarray, merit: np.ndarray) -> np.ndarray:
+    """A corner with no weight may be land, so it borrows the cell of the one with most merit."""
+    best = np.take_along_axis(cells, merit.argmax(axis=-1)[..., None], axis=-1)
+    return np.where(weights == 0, best, cells)
+
+
+def _widened(cells: Cells, corners: int) -> list[np.ndarray]:
+    return [np.pad(part, [(0, 0), (0, corners - part.shape[1])]) for part in cells[:2]]
+
+
+def _weighted(fetched: np.ndarray, weights: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """(runs, cells) values to their (runs, ...) sums, by (..., corners) weights and places."""
+    total = np.zeros((len(fetched), *weights.shape[:-1]))
+    with np.errstate(invalid="ignore"):
+        for corner in range(weights.shape[-1]):
+            total += weights[..., corner] * fetched.take(places[..., corner], axis=1)
+    return total

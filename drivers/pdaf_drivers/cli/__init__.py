@@ -1,20 +1,16 @@
 """The command line. Heavy modules load only inside the command that needs them."""
 
-import atexit
 import os
-import signal
 import sys
-import traceback
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pdaf_drivers.cli.analyse import analyse
+from pdaf_drivers.cli.ending import ending, join
 from pdaf_drivers.cli.obs import obs
 from pdaf_drivers.cli.shared import PATH, Job, changes, data, groups, job_of, overwrite
 from pdaf_py import __version__
-from pdaf_py.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from pdaf_py.parallel.comm import Comm
@@ -127,13 +123,14 @@ def report(**options: Any) -> Job:
 def main() -> None:
     if not any(name in os.environ for name in _THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         job: Job | int = cli.main(prog_name="pdaf-py", standalone_mode=False)
     except click.ClickException as error:
         job = _refusal(error)
     if callable(job):
-        _execute(job)
+        world = join()
+        with ending(world):
+            job(world)
 
 
 def _refusal(error: click.ClickException) -> Job:
@@ -145,37 +142,3 @@ def _refusal(error: click.ClickException) -> Job:
         sys.exit(2)
 
     return job
-
-
-def _execute(job: Job) -> None:
-    from pdaf_py.parallel.comm import is_shared
-    from pdaf_py.parallel.launch import end_all, join_world
-
-    try:
-        world = join_world()
-    except InputError as error:
-        # The copies cannot reach one another, and any may be the only one to notice: each speaks.
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
-    if world.size > 1:
-        # When one rank has left with 2 or 75, srun sends SIGTERM to those that are still leaving,
-        # and would report that instead. None gets past MPI's finalisation before all are here.
-        atexit.register(signal.signal, signal.SIGTERM, signal.SIG_IGN)
-    try:
-        job(world)
-    except KeyboardInterrupt:
-        end_all(world, "error: interrupted", 130)
-    except Exception as error:
-        status = 2 if isinstance(error, InputError) else 1
-        notes = getattr(error, "__notes__", [])
-        if isinstance(error, InputError | RunError) and is_shared(error):
-            if world.rank == 0:
-                print(f"error: {error}", *notes, file=sys.stderr, flush=True)
-            world.allgather(None)  # no rank may exit, and so end the job, before that is said
-            sys.exit(status)
-        if isinstance(error, InputError):
-            end_all(world, f"error: {error}", status)
-        expected = isinstance(error, RunError | OSError | MemoryError)
-        details = "" if expected else "".join(traceback.format_exception(error))
-        told = [f"{details}error: {world.blame(error)}", *notes * expected]
-        end_all(world, " ".join(told), status)
