@@ -19,6 +19,8 @@ from pdaf_py.observations.readers import (
     plain,
     sutton_density,
 )
+from pdaf_py.observations.readers.dart import binary as dart_binary
+from pdaf_py.observations.readers.dart import text as dart_text
 from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.observations.readers.netcdf.file import Choice
 from pdaf_py.observations.readers.records import record_error
@@ -42,6 +44,8 @@ class Reader(Protocol):
 READERS: tuple[Reader, ...] = (
     madrigal,
     netcdf,
+    dart_binary,
+    dart_text,
     ionex,
     sutton_density,
     gitm_density,
@@ -49,7 +53,7 @@ READERS: tuple[Reader, ...] = (
     madrigal_text,
     plain,
 )
-_WITHOUT_LINES = (madrigal, netcdf)
+_WITHOUT_LINES = (madrigal, netcdf, dart_binary)
 
 
 def read_observations(

@@ -4,6 +4,7 @@ To add a layout, write a module that meets `Layout`, and list it in `LAYOUTS`.
 """
 
 import re
+from pathlib import Path
 from typing import Protocol
 
 from pdaf_py.observations.readers.netcdf import altimetry, argo, ioda, points, results, roms
@@ -50,6 +51,12 @@ def read(source: Source, choose: Choice | None = None) -> ObservationTable:
 def layout_name(source: Source) -> str:
     with opened(source) as file:
         return _layout_of(file).NAME
+
+
+def read_outcome(path: Path) -> results.Outcome:
+    """Of a run's observations.nc."""
+    with opened(Source.load(path)) as file:
+        return results.outcome(file)
 
 
 def _layout_of(file: File) -> Layout:

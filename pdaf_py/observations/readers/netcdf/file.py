@@ -52,11 +52,7 @@ class Variable:
 
     @property
     def units(self) -> str:
-        """Salinity's many spellings all mean the same numbers, so it is in the field's own."""
-        units = self.text("units")
-        salinity = "salinity" in (self.name + self.text("standard_name")).lower()
-        unknown = units.lower() in ("psu", "pss-78", "unknown", "none", "unitless")
-        return "" if unknown or (salinity and units in ("1", "1e-3", "0.001")) else units
+        return self.text("units")
 
 
 class File:

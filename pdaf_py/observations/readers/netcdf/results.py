@@ -1,5 +1,7 @@
 """The observations.nc of a run."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pdaf_py.errors import require_format
@@ -10,6 +12,20 @@ NAME = "pdaf-py's observations.nc"
 
 _NUMBERS = ("lon", "lat", "vertical", "error_std", *DIRECTION)
 _TEXTS = ("quantity", "units", "vertical_units")
+_ESTIMATES = ("forecast_mean", "forecast_spread", "analysis_mean", "analysis_spread")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run made of each row."""
+
+    fates: np.ndarray  # their names
+    estimates: dict[str, np.ndarray]
+    spherical: bool
+
+    def __getitem__(self, rows: np.ndarray) -> "Outcome":
+        estimates = {name: column[rows] for name, column in self.estimates.items()}
+        return Outcome(self.fates[rows], estimates, self.spherical)
 
 
 def holds(file: File) -> bool:
@@ -26,15 +42,17 @@ def read(file: File) -> ObservationTable:
         file.numbers(like),
         time=file.times(file.need("time"), like),
         **{name: file.numbers(file.find(name), like) for name in _NUMBERS},
-        **{name: column(file, name) for name in _TEXTS if file.find(name)},
-        flagged=column(file, "fate") == "flagged",
+        **{name: _texts(file, name) for name in _TEXTS if file.find(name)},
+        flagged=_texts(file, "fate") == "flagged",
         row=np.arange(like.size) + 1,
     )
 
 
-def column(file: File, name: str) -> np.ndarray:
-    """Numbers or texts, one for each row."""
-    variable, like = file.need(name), file.need("value")
-    if variable.numeric:
-        return file.numbers(variable, like)
-    return file.spread(file.texts(variable), variable, like)
+def outcome(file: File) -> Outcome:
+    estimates = {name: file.numbers(file.need(name), file.need("value")) for name in _ESTIMATES}
+    return Outcome(_texts(file, "fate"), estimates, file.need("lon").units == "degrees_east")
+
+
+def _texts(file: File, name: str) -> np.ndarray:
+    variable = file.need(name)
+    return file.spread(file.texts(variable), variable, file.need("value"))

@@ -9,7 +9,7 @@ from pdaf_py.observations.table import ObservationTable
 NAME = "ROMS observations"
 
 _NAMES = dict(enumerate(("zeta", "ubar", "vbar", "u", "v", "temperature", "salinity"), start=1))
-_UNITS = {1: "m", 2: "m s-1", 3: "m s-1", 4: "m s-1", 5: "m s-1", 6: "degC"}
+_UNITS = {1: "m", 2: "m s-1", 3: "m s-1", 4: "m s-1", 5: "m s-1", 6: "degC", 7: "psu"}
 _WITHOUT_LEVELS = (1, 2, 3)
 
 
