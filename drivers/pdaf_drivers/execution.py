@@ -9,6 +9,7 @@ import numpy as np
 from pdaf_drivers.assembly import Plan
 from pdaf_drivers.display import Display
 from pdaf_py.analysis.moments import moments
+from pdaf_py.cycling.across import Across
 from pdaf_py.cycling.assimilation import Assimilation
 from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.dynamics import ModelDynamics
@@ -19,7 +20,6 @@ from pdaf_py.cycling.replacement import Replacements
 from pdaf_py.cycling.spin_up import Climate, SpinUp, spin_up
 from pdaf_py.cycling.tuning import Tuning
 from pdaf_py.filters.base import StateFilter
-from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
 from pdaf_py.filters.learning.bias import Bias
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.drift import Markov
@@ -50,6 +50,7 @@ def execute(plan: Plan, folder: Path, keeper: Keeper, display: Display) -> dict[
         domain, dynamics, learning, scope, members, state, draws, fresh, stream, display.progress
     )
     assimilation = _assimilation(plan, ensemble, dynamics, context)
+    del context, draws  # which may be many more than the members
     if not fresh:
         keeper.restore(assimilation=assimilation)
     with display.progress("cycle", len(experiment.schedule.times)) as progress:
@@ -69,12 +70,14 @@ def _cast(plan: Plan, forecaster: Forecaster, layout: Layout, display: Display) 
     uncertain = [] if filtering.single else plan.perturbing.members, plan.perturbing.truth
     return Cast(
         filtering.draws,
+        filtering.members,
         filtering.single,
         filtering.lone,
         truth,
         replacements,
         *uncertain,
         plan.leads,
+        filtering.across.incremental,
     )
 
 
@@ -85,11 +88,7 @@ def _assimilation(
     domain, method, learning = context.domain, plan.filtering.method, context.learning
     single = isinstance(method, StateFilter)
     with domain.comm.ledger.phase("spin_up" if plan.filtering.sampled else "analysis"):
-        analyser = (
-            method.start(context)
-            if isinstance(method, StateFilter)
-            else EnsembleAnalyser(method, domain, context.scope)
-        )
+        analyser, across = method.start(context), plan.filtering.across
         bias = Bias(context) if learning.bias else None
     if context.fresh:
         known = [analyser.parameters[name] for name in learning.tune if name in analyser.parameters]
@@ -105,6 +104,7 @@ def _assimilation(
         Tuning(analyser, learning, ensemble, domain) if learning.tune else None,
         bias,
         Markov(context) if learning.markov else None,
+        Across(across, method, ensemble, context) if across else None,
     )
 
 

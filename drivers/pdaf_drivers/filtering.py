@@ -20,6 +20,7 @@ from pdaf_py.cycling.replacement import most_replaced
 from pdaf_py.errors import InputError
 from pdaf_py.filters import METHODS
 from pdaf_py.filters.base import Filter, StateFilter
+from pdaf_py.filters.ensemble.across import AcrossCycles
 from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.filters.scope import Scope
 from pdaf_py.model import Model
@@ -38,9 +39,11 @@ class Filtering:
     method: Filter | StateFilter
     learning: Learning
     scope: Scope
+    across: AcrossCycles
     controls: list[Control]  # of each set
     own_runs: int  # that a filter with one state makes in a cycle, besides that
     draws: int  # the first states: the members, or those that show a single state's spread
+    members: int  # that are run: 1 for a filter with one state
     replace_share: float  # of the members, that may fail in a cycle
     table: dict[str, Any]  # [filter], with every default filled in
 
@@ -62,13 +65,7 @@ class Filtering:
     @property
     def takes_draws(self) -> bool:
         """Whether it takes its errors from first states that differ."""
-        return bool(self.learning.bias) or (
-            isinstance(self.method, StateFilter) and self.method.takes_draws
-        )
-
-    @property
-    def members(self) -> int:
-        return 1 if self.single else self.draws
+        return bool(self.learning.bias) or self.across.takes_draws or self.method.takes_draws
 
     @property
     def runs(self) -> int:
@@ -79,7 +76,12 @@ class Filtering:
 def method_keys(name: str) -> list[str]:
     """All that [filter] takes with this method."""
     kind = METHODS[name]
-    return [*keywords(kind), *kind.scope_keys, *keywords(Learning) * kind.assimilates]
+    return [
+        *keywords(kind),
+        *kind.scope_keys,
+        *kind.across_keys,
+        *keywords(Learning) * kind.assimilates,
+    ]
 
 
 def make_filtering(settings: Settings, model: Model) -> Filtering:
@@ -91,10 +93,12 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
     _refuse_foreign(keys, name, "filter.")
     learnt = {key: keys.pop(key) for key in keywords(Learning) if key in keys}
     scoped = {key: keys.pop(key) for key in kind.scope_keys if key in keys}
+    reaching = {key: keys.pop(key) for key in kind.across_keys if key in keys}
     if issubclass(kind, StateFilter):
         learnt.setdefault("tune", list(kind.tuned_by_default))
     method, table = make_method(name, keys, model.grid, "filter.", method_keys(name))
     learning, values = construct(Learning, learnt, "filter.")
+    across = construct(AcrossCycles, reaching, "filter.")[0]
     whole, sets = Domain(model.grid, model.fields, Comm(), model.quantities), settings.observations
     scope = make_scope(scoped, whole, sets, settings.drivers or {}, bool(keys.get("rotate")))
     controls, own_runs = make_controls(sets, model.grid), 0
@@ -104,12 +108,15 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
             f"filter.{'bias' if learning.bias else 'markov'} would move cells outside "
             "filter.region. Leave one of the two out."
         )
-    draws = _draws(settings, name, method, learning)
+    draws, members = _draws(settings, name, method, learning), 1
+    if isinstance(method, Filter):
+        draws, members = method.draws(draws), draws
     try:
         learning.check(method, model)
+        across.check(method, learning, model)
         if isinstance(method, StateFilter):
-            members = 0 if settings.ensemble is None else settings.ensemble.members
-            own_runs = method.own_runs(model, scope, members)
+            asked = 0 if settings.ensemble is None else settings.ensemble.members
+            own_runs = method.own_runs(model, scope, asked)
     except InputError as error:
         raise InputError(f"filter.{error}") from None
     needs_tangent = isinstance(method, StateFilter) and method.needs_tangent()
@@ -118,14 +125,23 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
             "snapshots pauses the forecast, which the model's tangent cannot follow. Leave it "
             "out, or use a method and a gradient that need no tangent."
         )
-    table |= scoped | values if kind.assimilates else {}
+    table |= scoped | reaching | values if kind.assimilates else {}
     if kind.assimilates and not settings.observations:
         raise InputError(
             f"observations is missing. The method {name} needs a table [observations.NAME]. "
             'To run the model without any, set filter.method = "none".'
         )
     return Filtering(
-        method, learning, scope, controls, own_runs, draws, _replace_share(settings), table
+        method,
+        learning,
+        scope,
+        across,
+        controls,
+        own_runs,
+        draws,
+        members,
+        _replace_share(settings),
+        table,
     )
 
 
@@ -190,6 +206,8 @@ def _draws(settings: Settings, name: str, method: Filter | StateFilter, learning
                 f"{key} has no effect on the method {name}, which carries one state. Leave it out."
             )
         least = _LEAST_DRAWS if method.takes_draws or learning.bias else 2
+        if method.members_are_draws and settings.ensemble:
+            least = settings.ensemble.members
         return max(least, method.sample_count() + 1, learning.bias + 1)
     if settings.ensemble is None and not method.assimilates:
         for key, given in settings.observations.items():

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pdaf_py.analysis.moments import moments
+from pdaf_py.cycling.across import Across
 from pdaf_py.cycling.dynamics import ModelDynamics
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.settling import settle_within
@@ -39,7 +40,7 @@ class Assimilation:
     """
 
     KEPT: ClassVar[Declared] = Kept.SAME.of("history") | Kept.PART.of(
-        "_analyser", "_tuning", "_bias", "_markov"
+        "_analyser", "_tuning", "_bias", "_markov", "_across"
     )
 
     def __init__(
@@ -52,10 +53,12 @@ class Assimilation:
         tuning: Tuning | None = None,
         bias: Bias | None = None,
         markov: Markov | None = None,
+        across: Across | None = None,
     ) -> None:
         self._analyser, self._ensemble, self._domain = analyser, ensemble, domain
         self._dynamics, self._tuning, self._bias, self._markov = dynamics, tuning, bias, markov
-        self._controls = controls
+        self._controls, self._across = controls, across
+        self.lag = 0 if across is None else across.settings.lag
         self.history: dict[str, list[float]] = {}
         self._origin: np.ndarray | None = None
         self._forecast: tuple[np.ndarray, np.ndarray] | None  # its mean, and the innovation
@@ -153,7 +156,12 @@ class Assimilation:
                 warnings += self._tuning.learn(self._sight, probes, self._linear, self._used)
             values = (self._tuning.probe if self._observed else self._tuning.wait)(self._sight)
             self._record({name: values[name] for name in self._tuning.names})
-        warnings += analyser.analyse(values)
+        if self._across is None:
+            warnings += analyser.analyse(values)
+        else:
+            more, learnt = self._across.analyse(analyser, values)
+            warnings += more
+            self._record(learnt)
         if estimated := ensemble.offsets.estimated:
             offsets, uncertain = ensemble.offsets.values, ensemble.offsets.uncertain
             names = [uncertain[i].driver.name for i in estimated]
@@ -191,6 +199,8 @@ class Assimilation:
         """End the cycle, and forget its predictions, which can be as large as the ensemble."""
         del self._window, self._sight, self._linear, self._white, self._forecast, self._ends
         self._analyser.release()
+        if self._across is not None:
+            self._across.release()
         self._keep_origin()
 
     def _choose_rows(self) -> None:

@@ -1,5 +1,6 @@
 """The states that a run carries: the filter's own and, beside them, a free run and a truth."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from pdaf_py.cycling.spin_up import Climate
 from pdaf_py.errors import InputError
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.comm import shared
+from pdaf_py.parallel.decomposition import shares
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 
@@ -31,7 +33,8 @@ class Ensemble:
     `probes` are the trial runs of the tuning, and `samples` the perturbed runs of an online
     sampling. `probe_lost` says that a probe has blown up since it was last set. `offsets` and
     `true_offsets` are on the drivers of the members and of the truth. `repairs` says that `settle`
-    may change the stepped fields too.
+    may change the stepped fields too. `past` has the members of earlier cycles, for a smoother, and
+    `increments` what the members are to gain during their next forecast.
     """
 
     def __init__(self, members: np.ndarray) -> None:
@@ -40,6 +43,8 @@ class Ensemble:
         self.samples: np.ndarray | None = None
         self.free: np.ndarray | None = None
         self.truth: np.ndarray | None = None
+        self.past: np.ndarray | None = None
+        self.increments: np.ndarray | None = None
         self.outlook: Outlook | None = None
         self.probe_lost, self.repairs = False, False
         self.offsets = self.true_offsets = Offsets([], [])
@@ -52,10 +57,11 @@ class Ensemble:
             found["outlook"] = self.outlook.states
         return found
 
-    def advance(
-        self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int
-    ) -> list[Blend]:
-        """Returns what took the place of members that failed. Stored members stay as they are."""
+    def advance(self, cycle: int, stops: np.ndarray, leg: int) -> list[Blend]:
+        """From one of a forecast's `stops` to the next. Stored members stay as they are.
+
+        Returns what took the place of members that failed.
+        """
         return []
 
     def settle(self, cycle: int, time: np.datetime64) -> None:
@@ -82,15 +88,18 @@ class Ensemble:
 class Cast:
     """Which runs there are.
 
+    members       how many of the `draws` an ensemble keeps.
     single        the filter carries one state, without noise. The `draws` only show its spread.
     lone          that state is never analysed, and so is the free run. It needs no draws.
     truth         the forecaster of a twin experiment's truth, which may have a model of its own.
     replacements  for members that fail.
     uncertain     the drivers that are perturbed in the members; `true_uncertain`, in the truth.
     leads         of the forecasts that start from the analyses.
+    parts         in which the members gain their increments, in each leg of a forecast.
     """
 
     draws: int
+    members: int
     single: bool
     lone: bool
     truth: Forecaster | None
@@ -98,6 +107,7 @@ class Cast:
     uncertain: Sequence[Uncertainty]
     true_uncertain: Sequence[Uncertainty]
     leads: Leads | None
+    parts: int
 
 
 class ModelEnsemble(Ensemble):
@@ -107,7 +117,7 @@ class ModelEnsemble(Ensemble):
     """
 
     KEPT: ClassVar[Declared] = (
-        Kept.GRIDDED.of("members", "probes", "samples", "free", "truth")
+        Kept.GRIDDED.of("members", "probes", "samples", "free", "truth", "past", "increments")
         | Kept.SAME.of("probe_lost")
         | Kept.PART.of("_forecaster", "_apart", "_replacements", "offsets", "true_offsets")
         | Kept.PART.of("outlook")
@@ -118,7 +128,9 @@ class ModelEnsemble(Ensemble):
         self._forecaster, self._domain, self._cast, self._stream = forecaster, domain, cast, stream
         self._apart = None if cast.truth is forecaster else cast.truth
         self._replacements = cast.replacements
-        streams = [stream.child("member", i) for i in range(cast.draws)]
+        streams = [
+            stream.child("member", i) for i in range(cast.draws if cast.single else cast.members)
+        ]
         self.offsets = Offsets(cast.uncertain, streams)
         self.true_offsets = Offsets(cast.true_uncertain, [stream.child("truth")])
         self.outlook = Outlook(cast.leads, domain, self.offsets) if cast.leads else None
@@ -167,6 +179,8 @@ class ModelEnsemble(Ensemble):
         if climate is None or climate.averaged:
             forecaster.settle(self._free, 0, start)
         self.members = self.free.copy() if cast.single else draws
+        if not cast.single and cast.members < cast.draws:
+            self.members = draws[shares(cast.draws, cast.members)[:-1]]
         return draws
 
     def enlist(self, probes: int, perturbations: np.ndarray | None, start: np.datetime64) -> None:
@@ -178,17 +192,31 @@ class ModelEnsemble(Ensemble):
         if self._helpers:
             self._settle(self._helpers, 0, start)
 
-    def advance(
-        self, cycle: int, start: np.datetime64, end: np.datetime64, leg: int
-    ) -> list[Blend]:
-        runs = [*self._helpers, *self._members, *self._truths * (self._apart is None), *self._free]
+    def advance(self, cycle: int, stops: np.ndarray, leg: int) -> list[Blend]:
+        members = self._members * (self.increments is None)
+        runs = [*self._helpers, *members, *self._truths * (self._apart is None), *self._free]
         runs += [] if self.outlook is None else self.outlook.runs()
-        period = cycle, start, end, leg
+        period = cycle, stops[leg], stops[leg + 1], leg
         with self.offsets.moving(*period), self.true_offsets.moving(*period):
             lost = self._forecaster.advance(runs, *period)
             if self._apart is not None:
                 self._apart.advance(self._truths, *period)
-        return self._replace(lost, cycle, end)
+            blends = [] if self.increments is None else self._nudge(cycle, stops, leg)
+        return blends + self._replace(lost, cycle, stops[leg + 1])
+
+    def _nudge(self, cycle: int, stops: np.ndarray, leg: int) -> list[Blend]:
+        """The incremental analysis update of Bloom et al. (1996). Only the members pause for it."""
+        parts, length, blends = self._cast.parts, stops[leg + 1] - stops[leg], []
+        pauses = stops[leg] + length * np.arange(parts + 1) // parts
+        for part, (begin, end) in enumerate(itertools.pairwise(pauses)):
+            self.members += self.increments * ((end - begin) / (stops[-1] - stops[0]))
+            self._domain.packing.clip(self.members)
+            if self.repairs:
+                lost = self._forecaster.settle(self._members, cycle, begin)
+                blends += self._replace(lost, cycle, begin)
+            lost = self._forecaster.advance(self._members, cycle, begin, end, leg * parts + part)
+            blends += self._replace(lost, cycle, end)
+        return blends
 
     def settle(self, cycle: int, time: np.datetime64) -> None:
         self._settle(self._helpers + self._members, cycle, time)
@@ -257,7 +285,7 @@ class ModelEnsemble(Ensemble):
                 state,
                 self._stream.child("member", i),
                 True,
-                offset=self.offsets.of(i),
+                offset=self.offsets.of(i % len(self.offsets.values)),
             )
             for i, state in enumerate(states)
         ]
@@ -274,8 +302,9 @@ class ModelEnsemble(Ensemble):
         if causes := {i: lost.pop(run) for i, run in enumerate(self._members) if run in lost}:
             blends = self._replacements.choose(causes, len(self.members), cycle)
             for blend in blends:
-                blend.apply(self.members)
-                blend.apply(self.offsets.values)
+                others = [] if self.increments is None else [self.increments]
+                for runs in (self.members, self.offsets.values, *others, *_each(self.past)):
+                    blend.apply(runs)
             blended = [replace(self._members[i], expendable=False) for i in causes]
             self._forecaster.settle(blended, cycle, time)
         for probe in lost:

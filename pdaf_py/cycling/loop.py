@@ -24,6 +24,7 @@ from pdaf_py.output.netcdf import FORMAT
 from pdaf_py.output.observation_file import ObservationFile
 from pdaf_py.output.ranks import among_members
 from pdaf_py.output.scores import Scores
+from pdaf_py.output.smoothed import Smoothed
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.region import Region
@@ -64,7 +65,14 @@ def run_cycles(
     scores, watch = Scores(domain, set_names, single, experiment.areas), Watch(set_names, comm)
     drivers = DriverLog(ensemble.offsets, ensemble.true_offsets)
     leads = LeadScores(ensemble.outlook, set_names, comm) if ensemble.outlook else None
-    own = {"scores": scores, "watch": watch, "drivers": drivers, "leads": leads}
+    smoothed = Smoothed(lag, domain) if (lag := assimilation.lag) else None
+    own = {
+        "scores": scores,
+        "watch": watch,
+        "drivers": drivers,
+        "leads": leads,
+        "smoothed": smoothed,
+    }
     keeper.restore(**own)
     with phase("io"):
         name, backlog = experiment.name, keeper.backlog
@@ -77,6 +85,11 @@ def run_cycles(
                 maps.flush()
                 records.flush()
             keeper.save(done, ensemble=ensemble, assimilation=assimilation, **own)
+
+    def hand_over(cycle: int, last: bool = False) -> None:
+        if smoothed is not None and ensemble.past is not None:
+            for earlier, fields in smoothed.finished(cycle, ensemble.past, last):
+                maps.add(earlier, fields)
 
     keep(done := keeper.cycle or 0)
     for cycle, time in enumerate(schedule.times[done:], done + 1):
@@ -103,14 +116,18 @@ def run_cycles(
             drivers.add_analysis(time)
             scores.add(time, fields, batch, seen)
             watch.add(warnings, fields, batch, seen)
+            if smoothed is not None:
+                smoothed.add_truth(ensemble.truth)
 
         with phase("io"):
             maps.add(cycle, fields)
+            hand_over(cycle)
             records.add(cycle, batch, seen)
         progress(cycle)
         keep(cycle)
 
     with phase("io"):
+        hand_over(cycles, last=True)
         if source.listing is not None:
             scores.count(source.listing.screened_out())
         tuned = {name: np.array(values) for name, values in assimilation.history.items()}
@@ -134,8 +151,8 @@ def run_cycles(
         **drivers.summary(),
         "replaced_members": ensemble.replaced(),
     }
-    if leads is not None:
-        leads.add_to(summary)
+    for scored in filter(None, [leads, smoothed]):
+        scored.add_to(summary)
     return summary | {"warnings": watch.warnings(summary)}
 
 

@@ -49,7 +49,7 @@ def forecast(
             timed.look(leg, ensemble)
         if end > begin:
             with phase("forecast"):
-                blends = ensemble.advance(cycle, begin, end, leg)
+                blends = ensemble.advance(cycle, stops, leg)
             if timed is not None:  # the past of a replaced member is that of the survivors too
                 for blend in blends:
                     blend.apply(timed.seen["members"])

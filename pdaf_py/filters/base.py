@@ -116,6 +116,10 @@ class Analyser(ABC):
         """What the mean analysis would leave of the problem's innovations, with these errors."""
         raise NotImplementedError
 
+    def smooth(self, past: np.ndarray, values: Values) -> None:
+        """For an ensemble: analyse its (cycles, members, columns, values) past in place."""
+        raise NotImplementedError
+
     def follow(self, predicted: np.ndarray, places: np.ndarray, values: Values) -> None:
         """For an ensemble: analyse its (members, rows) predictions in place, like cells."""
         raise NotImplementedError
@@ -131,8 +135,10 @@ class Method:
 
     assimilates: ClassVar[bool] = True
     reweighs: ClassVar[bool] = False  # whether its analyser gives `residuals`
+    takes_draws: ClassVar[bool] = False  # whether it learns from the spread of the first states
     tunable: ClassVar[tuple[str, ...]] = ()
     scope_keys: ClassVar[tuple[str, ...]] = ()  # those of `Scope` that it takes
+    across_keys: ClassVar[tuple[str, ...]] = ()  # those of `AcrossCycles`
 
 
 @dataclass(frozen=True)
@@ -142,6 +148,21 @@ class Filter(Method, ABC):
     localized: ClassVar[bool] = False
     needs_model: ClassVar[bool] = False  # whether it works only in a run
     reweighs: ClassVar[bool] = True
+    across_keys: ClassVar[tuple[str, ...]] = (
+        "lag",
+        "incremental",
+        "additive_inflation",
+        "inflation_step",
+    )
+
+    def draws(self, members: int) -> int:
+        """How many first states it wants, with the members. It may refuse."""
+        return members
+
+    def start(self, context: "Context") -> Analyser:
+        from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
+
+        return EnsembleAnalyser(self, context.domain, context.scope)
 
     @abstractmethod
     def update(self, problem: Problem, analysis: np.ndarray) -> list[str]:
@@ -153,8 +174,9 @@ class StateFilter(Method, ABC):
     """A method that carries one state, and so needs the model to say how wrong that may be."""
 
     tuned_by_default: ClassVar[tuple[str, ...]] = ()
-    takes_draws: ClassVar[bool] = True  # whether it learns from the spread of the first states
+    takes_draws: ClassVar[bool] = True
     takes_members: ClassVar[bool] = False  # whether it has a use for `ensemble.members`
+    members_are_draws: ClassVar[bool] = False  # whether those are first states, and no runs
 
     @abstractmethod
     def check(self, model: "Model", learning: "Learning") -> None:
@@ -187,6 +209,7 @@ class NoAnalysis(Filter):
     """The ensemble runs free, and the observations only verify it."""
 
     assimilates: ClassVar[bool] = False
+    across_keys: ClassVar[tuple[str, ...]] = ()
 
     def update(self, problem: Problem, analysis: np.ndarray) -> list[str]:
         analysis[...] = problem.forecast

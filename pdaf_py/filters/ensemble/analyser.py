@@ -8,6 +8,7 @@ import numpy as np
 
 from pdaf_py.analysis.moments import limit_spread, moments
 from pdaf_py.filters.base import Analyser, Filter, Problem, Sight
+from pdaf_py.filters.ensemble.base import EnsembleFilter
 from pdaf_py.filters.ensemble.scoped import Scoped, apply
 from pdaf_py.filters.learning.parameters import Parameter, Values
 from pdaf_py.filters.scope import Scope
@@ -42,7 +43,7 @@ class EnsembleAnalyser(Analyser):
         self._scoped.prepare(sight)
 
     def reach(self) -> np.ndarray | None:
-        return None if (weights := self._scoped.weights) is None else weights > 0
+        return self._scoped.reach()
 
     def analyse(self, values: Values) -> list[str]:
         return self._scoped.update(self._with(values), self.sight.problem)
@@ -59,6 +60,15 @@ class EnsembleAnalyser(Analyser):
             self._scoped.update(method, replace(problem, forecast=members, observed=own))
             mean[...] = moments(members)[0]
         return means
+
+    def smooth(self, past: np.ndarray, values: Values) -> None:
+        """The inflation counts as a part of the forecast, so the past itself is not inflated."""
+        problem, method = self.sight.problem, self._with(values)
+        assert isinstance(method, EnsembleFilter)
+        mean = moments(problem.predicted)[0]
+        inflated = replace(problem, predicted=mean + method.inflation * (problem.predicted - mean))
+        for members in past:
+            self._scoped.update(method.plain(), replace(inflated, forecast=members))
 
     def residuals(self, error_std: np.ndarray, values: Values) -> np.ndarray:
         problem = replace(self.sight.problem, error_std=error_std)

@@ -1,17 +1,14 @@
 """The ensemble-on-demand filter: Kim (2008), section 7.5."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.schedule import span_of
 from pdaf_py.errors import InputError
-from pdaf_py.filters.base import Analyser, Filter, Sight, StateFilter, without_logarithm
-from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
-from pdaf_py.filters.ensemble.global_update import SquareRoot
-from pdaf_py.filters.ensemble.local_update import LocalTransform
+from pdaf_py.filters.base import Analyser, Sight, StateFilter, without_logarithm
+from pdaf_py.filters.ensemble.borrowed import BorrowedGain, mean_filter
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.learning.settings import Learning
@@ -36,13 +33,7 @@ class OnDemand(StateFilter):
     def __post_init__(self) -> None:
         if not 1e-6 <= self.span <= 1e11:
             raise InputError(f'span must be a time above 0, such as "1min", not {self.span}.')
-        self.gain()
-
-    def gain(self) -> Filter:
-        """The filter whose mean increment is this one's."""
-        if self.radius is None:
-            return SquareRoot(inflation=self.inflation)
-        return LocalTransform(inflation=self.inflation, radius=self.radius)
+        mean_filter(self.radius, self.inflation)
 
     def check(self, model: Model, learning: Learning) -> None:
         """It suits any model."""
@@ -62,14 +53,14 @@ class _OnDemandAnalyser(Analyser):
 
     def __init__(self, method: OnDemand, context: Context) -> None:
         self._span, self._dynamics, self._count = method.span, context.dynamics, context.members
-        self._inner = EnsembleAnalyser(method.gain(), context.domain, context.scope)
+        self._gain = BorrowedGain(mean_filter(method.radius, method.inflation), context)
 
     def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
         self.sight = sight
-        self._inner.prepare(sight, None)
+        self._gain.prepare(sight)
 
     def reach(self) -> np.ndarray | None:
-        return self._inner.reach()
+        return self._gain.reach()
 
     def analyse(self, values: Values) -> list[str]:
         sight, problem = self.sight, self.sight.problem
@@ -82,16 +73,9 @@ class _OnDemandAnalyser(Analyser):
         predicted = sight.predict(members)[:, sight.used]
         warnings = without_logarithm(predicted, problem.comm)
         predicted[:, np.isnan(predicted).any(axis=0)] = 0
-        predicted += problem.predicted[0] - moments(predicted)[0]
-        before = moments(members)[0]
-        self._inner.sight = replace(
-            sight, problem=replace(problem, forecast=members, predicted=predicted)
+        (increment, more), state = (
+            self._gain.increment(problem, members, predicted),
+            problem.forecast[0],
         )
-        warnings += self._inner.analyse({})
-        increment, state = np.nan_to_num(moments(members)[0] - before), problem.forecast[0]
         np.add(state, increment, out=state, where=increment != 0)
-        return warnings
-
-    def release(self) -> None:
-        super().release()
-        self._inner.release()
+        return warnings + more

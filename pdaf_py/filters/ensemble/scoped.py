@@ -47,6 +47,9 @@ class Scoped:
             placed = np.count_nonzero(np.isfinite(self._vertical))
             self._by_level = bool(self._domain.comm.reduce(placed))
 
+    def reach(self) -> np.ndarray | None:
+        return None if self.weights is None else self.weights > 0
+
     def update(self, method: Filter, problem: Problem) -> list[str]:
         """Analyse the problem's forecast in place."""
         members, parts = problem.forecast, self._parts[self._by_level]
