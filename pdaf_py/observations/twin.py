@@ -82,23 +82,38 @@ class FromTruth:
 
 
 class _Cells:
-    """Every `stride`-th cell of a field, numbered level by level."""
+    """Every `stride`-th cell of a field that has a place of its own, numbered level by level."""
 
     def __init__(self, source: ObservationSet, domain: Domain) -> None:
-        field = meanings(domain)[str(source.default_quantity(domain))].field
-        grid = field.grid(domain.grid)
-        self._along = {"lon": grid.x.values[:: source.stride]}
-        if grid.y is not None:
-            self._along["lat"] = grid.y.values[:: source.stride]
-        if field.levels is not None:
-            self._along["vertical"] = field.levels.values
-        self.size = math.prod(len(values) for values in self._along.values())
+        self._field = field = meanings(domain)[str(source.default_quantity(domain))].field
+        self._grid = grid = field.grid(domain.grid)
+        self._along = along = [np.arange(0, size, source.stride) for size in grid.shape]
+        self.size = math.prod(map(len, along)) * math.prod(field.level_shape)
+        self._kept: np.ndarray | None = None
+        if grid.mesh is not None or field.terrain is not None:
+            columns = np.ravel_multi_index(np.ix_(*along), grid.shape).ravel()
+            placed = np.ones((math.prod(field.level_shape), len(columns)), dtype=bool)
+            if grid.mesh is not None:
+                placed &= grid.mesh.distinct.ravel()[columns]
+            if field.terrain is not None:
+                placed &= np.isfinite(field.heights(columns)).T
+            self._kept = np.flatnonzero(placed)
+            self.size = len(self._kept)
 
     def places(self, numbers: np.ndarray) -> dict[str, np.ndarray]:
-        places, rest = {}, numbers
-        for name, values in self._along.items():
-            rest, index = np.divmod(rest, len(values))
-            places[name] = values[index]
+        field, grid = self._field, self._grid
+        shape = math.prod(field.level_shape), *map(len, self._along)
+        level, *steps = np.unravel_index(
+            numbers if self._kept is None else self._kept[numbers], shape
+        )
+        cells = tuple(along[step] for along, step in zip(self._along, steps, strict=True))
+        coords = [axis.values[at] for axis, at in zip(grid.axes, cells, strict=True)][::-1]
+        if grid.mesh is not None:
+            coords = [grid.mesh.x[cells], grid.mesh.y[cells]]
+        places = dict(zip(("lon", "lat"), coords, strict=False))
+        if field.levels is not None:
+            columns, rows = np.unique(np.ravel_multi_index(cells, grid.shape), return_inverse=True)
+            places["vertical"] = field.heights(columns)[rows, level]
         return places
 
 

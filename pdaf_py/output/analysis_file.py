@@ -12,10 +12,10 @@ import numpy as np
 from pdaf_py.cycling.schedule import Schedule, iso
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.output import netcdf
+from pdaf_py.output.coordinates import Coordinates
 from pdaf_py.output.journal import Backlog, Record
 from pdaf_py.parallel.decomposition import box_shape
 from pdaf_py.state.domain import Domain
-from pdaf_py.state.grid import Axis, Grid
 
 _NAME = "analysis.nc"
 _CORNER = "corner"  # in a record of slabs: their first time, and their first cell along each axis
@@ -171,22 +171,15 @@ class AnalysisFile:
                 variable[:] = values
 
     def _define(self, file: netCDF4.Dataset) -> None:
-        every, grid = self._selection.every, self._domain.grid
+        every = self._selection.every
         self._define_time(file, "time", self._schedule.seconds()[every - 1 :: every])
-        _define_grid(file, grid)
-        if grid.extent is not None:
-            _define_degrees(file, grid, grid)
+        coordinates = Coordinates(file, self._domain.grid)
         for name, (field_name, kind) in self._selection.variables.items():
             field = self._domain.packing.fields[field_name]
-            if field.levels is not None and field.levels.name not in file.dimensions:
-                _define_axis(file, field.levels, axis="Z")
-            _define_grid(file, own := field.grid(grid))
-            axes = [axis.name for axis in (field.levels, *own.axes) if axis is not None]
+            axes, attributes = coordinates.of(field)
             variable = file.createVariable(name, "f8", ("time", *axes), fill_value=np.nan)
             long_name = f"{field.long_name or field.name}: {self._selection.kinds[kind]}"
-            netcdf.describe(variable, long_name=long_name, units=field.units)
-            if grid.extent is not None:
-                netcdf.describe(variable, coordinates=_define_degrees(file, grid, own))
+            netcdf.describe(variable, long_name=long_name, units=field.units, **attributes)
 
     def _define_time(self, group: netCDF4.Dataset, name: str, seconds: np.ndarray) -> None:
         group.createDimension(name, len(seconds))
@@ -209,33 +202,3 @@ def _place(file: netCDF4.Dataset, slabs: Record) -> None:
         sides = zip(cell, slab.shape[-len(cell) :], strict=True)
         if slab.size:
             file[name][first : first + len(slab), ..., *(slice(i, i + n) for i, n in sides)] = slab
-
-
-def _define_grid(file: netCDF4.Dataset, grid: Grid) -> None:
-    standard_names = ("longitude", "latitude") if grid.spherical else ("", "")
-    for axis, letter, standard in zip(grid.axes[::-1], "XY", standard_names, strict=False):
-        if axis.name not in file.dimensions:
-            _define_axis(file, axis, axis=letter, standard_name=standard)
-
-
-def _define_degrees(file: netCDF4.Dataset, centres: Grid, grid: Grid) -> str:
-    """Label a field's `grid` on a plane. Returns the labels' names, such as "lat lon_u"."""
-    names = []
-    kinds = ("latitude", "degrees_north"), ("longitude", "degrees_east")
-    degrees = centres.degrees(*(axis.values for axis in grid.axes[::-1]))[::-1]
-    for axis, centre, values, (kind, units) in zip(
-        grid.axes, centres.axes, degrees, kinds, strict=True
-    ):
-        names.append(kind[:3] + axis.name.removeprefix(centre.name))
-        if names[-1] not in file.variables:
-            variable = file.createVariable(names[-1], "f8", (axis.name,))
-            netcdf.describe(variable, standard_name=kind, units=units)
-            variable[:] = values
-    return " ".join(names)
-
-
-def _define_axis(file: netCDF4.Dataset, along: Axis, **attributes: str) -> None:
-    file.createDimension(along.name, len(along))
-    variable = file.createVariable(along.name, "f8", (along.name,))
-    netcdf.describe(variable, units=along.units, **attributes)
-    variable[:] = along.values

@@ -40,6 +40,9 @@ class Tile:
 
     Every tile of a member must make the same calls to `with_halo`, `exchange`, `whole_rows` and
     `gather`, in the same order. A halo may be wider than the neighbouring tiles.
+
+    Halos go by the indices of cells. A fold is a closed edge to them, and so is a seam at which the
+    grid repeats columns. The tiles of an unstructured grid are runs of nodes.
     """
 
     def __init__(

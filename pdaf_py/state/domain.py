@@ -63,6 +63,7 @@ class Domain:
             )
         place = [f"{along} = {at:g}" for along, at in zip(names, coords, strict=True)]
         if (levels := self.packing.fields[name].levels) is not None:
-            level = levels.values[value - self.packing.slots[name].start]
+            heights = self.packing.fields[name].heights(self.columns[[column]])
+            level = heights[0, value - self.packing.slots[name].start]
             place.append(f"{levels.name} = {level:g}")
         return f"field {name!r} at {', '.join(place)}"

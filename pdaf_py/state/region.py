@@ -35,14 +35,23 @@ class Piece:
     edge: float = 0.0
 
     def on_levels(self, field: Field) -> np.ndarray:
-        if field.levels is None:
-            return np.ones(1)
-        levels = field.levels.values
-        if self.vertical is None:
-            return np.ones(len(levels))
+        """(levels,). Any level that follows the terrain may reach into the piece somewhere."""
+        if field.levels is None or self.vertical is None or field.terrain is not None:
+            return np.ones(field.level_shape or 1)
+        return self._upright(field.levels.values[None])[0]
+
+    def on_cells(self, field: Field, columns: np.ndarray) -> np.ndarray:
+        """(columns, levels) by `vertical` alone, for flat indices of columns."""
+        if field.terrain is not None and self.vertical is not None:
+            return self._upright(field.heights(columns))
+        levels = self.on_levels(field)
+        return np.broadcast_to(levels, (len(columns), len(levels)))
+
+    def _upright(self, heights: np.ndarray) -> np.ndarray:
         if isinstance(self.vertical, Sequence):
-            return self._along(levels, self.vertical, None)
-        return 1.0 * (np.arange(len(levels)) == np.abs(levels - self.vertical).argmin())
+            return np.nan_to_num(self._along(heights, self.vertical, None))
+        nearest = np.nan_to_num(np.abs(heights - self.vertical), nan=np.inf).argmin(axis=1)
+        return 1.0 * (np.arange(heights.shape[1]) == nearest[:, None])
 
     def on_columns(self, coords: np.ndarray, geometry: Geometry, time: np.datetime64) -> np.ndarray:
         weights = np.ones(len(coords))
@@ -101,9 +110,10 @@ class Region:
         """This rank's (columns, values), from 0 outside to 1."""
         weights, geometry = np.zeros(domain.states(0).shape[1:]), Geometry.of(domain.grid)
         for piece in self.pieces:
-            levels = np.concatenate([piece.on_levels(f) for f in domain.packing.fields.values()])
+            own = np.empty_like(weights)
             for values, coords in domain.staggers:
-                across = piece.on_columns(coords, geometry, time)
-                cells = np.ix_(np.flatnonzero(across), values)
-                weights[cells] = np.maximum(weights[cells], across[cells[0]] * levels[values])
+                own[:, values] = piece.on_columns(coords, geometry, time)[:, None]
+            for name, field in domain.packing.fields.items():
+                own[:, domain.packing.slots[name]] *= piece.on_cells(field, domain.columns)
+            np.maximum(weights, own, out=weights)
         return weights

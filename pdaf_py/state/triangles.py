@@ -1,16 +1,19 @@
 """Triangles between scattered nodes, with none across a wide gap."""
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, Delaunay, QhullError, cKDTree
 
 _NEIGHBOURS = 6
 _GAP = 2.0  # a side of so many times its triangle's widest spacing crosses a gap
+_PINHOLE = 4  # triangles; irregular nodes leave such holes by chance
 
 
 def triangulate(points: np.ndarray, spherical: bool) -> np.ndarray:
     """The (triangles, 3) Delaunay triangles of (nodes, 3) points; none if they lie on a line."""
     try:
-        triangles = _on_sphere(points) if spherical else _on_plane(points[:, :2])
+        triangles, beside = _on_sphere(points) if spherical else _on_plane(points[:, :2])
     except QhullError:
         return np.zeros((0, 3), dtype=np.int64)
     corners = points[triangles]
@@ -20,18 +23,32 @@ def triangulate(points: np.ndarray, spherical: bool) -> np.ndarray:
     np.minimum.at(spacing, triangles, longest[:, None])
     far, _ = cKDTree(points[used]).query(points[used], [min(_NEIGHBOURS + 1, len(used))])
     spacing[used] = np.maximum(spacing[used], far[:, 0])
-    return triangles[longest <= _GAP * spacing[triangles].max(axis=1)].astype(np.int64)
+    wide = longest > _GAP * spacing[triangles].max(axis=1)
+    return triangles[~wide | _in_pinholes(wide, beside)].astype(np.int64)
 
 
-def _on_plane(points: np.ndarray) -> np.ndarray:
-    return Delaunay(points - points.mean(axis=0)).simplices
+def _in_pinholes(wide: np.ndarray, beside: np.ndarray) -> np.ndarray:
+    """Which triangles lie in small groups of `wide` ones, with others all round them."""
+    first, side = np.nonzero(wide[:, None] & wide[beside] & (beside >= 0))
+    links = coo_array((np.ones(len(first)), (first, beside[first, side])), shape=(len(wide),) * 2)
+    _, group = connected_components(links, directed=False)
+    at_edge = np.bincount(group, (beside < 0).any(axis=1)) > 0
+    return ((np.bincount(group) <= _PINHOLE) & ~at_edge)[group]
 
 
-def _on_sphere(points: np.ndarray) -> np.ndarray:
+def _on_plane(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The triangles, and the three beside each, or -1."""
+    found = Delaunay(points - points.mean(axis=0))
+    return found.simplices, found.neighbors
+
+
+def _on_sphere(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     middle = points.mean(axis=0)
     if not ((points * middle).sum(axis=1) > 0).all():
         hull = ConvexHull(points)
-        return hull.simplices[hull.equations[:, 3] < 0]  # the others are the lid of a bowl
+        outward = hull.equations[:, 3] < 0  # the others are the lid of a bowl
+        numbers = np.where(outward, np.cumsum(outward) - 1, -1)
+        return hull.simplices[outward], numbers[hull.neighbors[outward]]
     # A small cap is too flat for a hull. The stereographic projection keeps circles, and so
     # keeps the triangulation.
     middle /= np.sqrt(np.square(middle).sum())

@@ -19,7 +19,7 @@ STRETCH = 100
 """The frames that a diagram of space against time shows at once."""
 
 _MOST_FRAMES = {1: 2000, 2: 120}  # by the number of horizontal axes
-_MOST_CELLS, _LONGEST_SIDE = 60_000, 720
+MOST_CELLS, LONGEST_SIDE = 60_000, 720
 
 # What gives way, in turn, and how far.
 _SACRIFICES = (
@@ -60,9 +60,9 @@ def fitted(whole: Extent, allowance: float) -> Extent:
         whole,
         frames=min(whole.frames, _MOST_FRAMES[axes]),
         levels=min(whole.levels, 60),
-        step=-(-max(whole.shape) // _LONGEST_SIDE),
+        step=-(-max(whole.shape) // LONGEST_SIDE),
     )
-    while plan.cells > _MOST_CELLS:
+    while plan.cells > MOST_CELLS:
         plan = replace(plan, step=plan.step + 1)
     for what, floor in _SACRIFICES:
         if what == "cells":

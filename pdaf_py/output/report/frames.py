@@ -25,6 +25,7 @@ from pdaf_py.output.report.places import (
     on_axis,
     sites,
 )
+from pdaf_py.output.report.raster import Rasters
 from pdaf_py.output.report.stored import StoredPiece
 from pdaf_py.output.report.words import clipped, listed, unit_label
 
@@ -77,7 +78,7 @@ class Scene:
 def viewer_data(fields: Sequence[StoredField], scene: Scene) -> dict[str, Any]:
     """The first field gets the most room, and what a field leaves goes to those after it."""
     left, shown, timeline = float(budget.FIELD_BYTES), [], scene.timeline
-    for index, field in enumerate(fields):
+    for index, field in enumerate(map(Rasters().of, fields)):
         share = max(1 / (len(fields) - index), _LEAD_SHARE if index == 0 else 0)
         shown.append(_field(field, scene, share * left))
         left -= (
@@ -140,7 +141,7 @@ def _field(given: StoredField, scene: Scene, room: float) -> dict[str, Any]:
     cubes = []
     for level in numbers:
         scales, codes = _level(field, panels, frames, level, plan.step, len(axes) == 1, logarithmic)
-        levels.append({"label": _level_label(field.levels, level), "scales": scales})
+        levels.append({"label": _level_label(field, level), "scales": scales})
         own = slice(0, None, plan.step) if upright else slice(level, level + 1)
         inside = [] if outline is None else [outline.at(own)]
         cubes.append(np.stack([*codes, *marks, *inside], axis=1))
@@ -175,7 +176,9 @@ def _field(given: StoredField, scene: Scene, room: float) -> dict[str, Any]:
         "cycles": cycles.tolist(),
         "times": _short(timeline.values[cycles - 1], 13 if timeline.dated else 7),
         "levels": levels,
-        "thinned": _thinned(whole, Extent(len(kept), plan.levels, plan.shape, plan.step)),
+        "thinned": _thinned(
+            whole, Extent(len(kept), plan.levels, plan.shape, plan.step), bool(field.mesh)
+        ),
     }
 
 
@@ -203,7 +206,7 @@ def _overall(
     field: StoredField, frames: range, level: int, step: int, inside: list[np.ndarray]
 ) -> dict[str, Any]:
     """The ratio of the RMS errors over all `frames`, and the cells that are ever in the region."""
-    where = [] if field.levels is None else [level]
+    where = *([] if field.levels is None else [level]), *[slice(None)] * len(field.axes)
     count = max(1, _SLAB_VALUES // Extent(1, 1, tuple(len(a.values) for a in field.axes)).cells)
 
     def slab(first: int) -> Iterator[np.ndarray]:
@@ -344,17 +347,24 @@ def _aspect(y: Coordinate, x: Coordinate) -> float:
     return float(width / height)
 
 
-def _level_label(levels: Coordinate | None, index: int) -> str:
-    return "" if levels is None else clipped(f"{levels.values[index]:g} {levels.units}".strip(), 40)
+def _level_label(field: StoredField, index: int) -> str:
+    if (levels := field.levels) is None:
+        return ""
+    if field.terrain is not None:
+        return clipped(f"{index + 1} (nominally {levels.values[index]:.3g} {levels.units})", 40)
+    return clipped(f"{levels.values[index]:g} {levels.units}".strip(), 40)
 
 
-def _thinned(whole: Extent, shown: Extent) -> str:
+def _thinned(whole: Extent, shown: Extent, raster: bool) -> str:
     parts = []
     if shown.frames < whole.frames:
         parts.append(f"{shown.frames:,} of the {whole.frames:,} stored times")
     if shown.levels < whole.levels:
         parts.append(f"{shown.levels} of the {whole.levels} levels")
-    if shown.step > 1:
+    if raster:
+        up, across = (-(-side // shown.step) for side in shown.shape)
+        parts.append(f"the nearest cell at each of {across} by {up} points")
+    elif shown.step > 1:
         parts.append(f"one cell in {shown.step} along each axis")
     return f"To stay small, the page shows {listed(parts)}; analysis.nc has all." if parts else ""
 

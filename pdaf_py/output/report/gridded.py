@@ -1,9 +1,12 @@
 """What analysis.nc holds: the times, the scores of each cycle, and the stored fields."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import netCDF4
 import numpy as np
+
+from pdaf_py.state.mesh import Mesh
 
 Series = dict[str, np.ndarray]
 """Scores such as `rmse_forecast`, with one value for each cycle."""
@@ -37,6 +40,7 @@ class Coordinate:
     units: str
     geographic: str = ""  # "longitude" or "latitude", if `degrees` label it
     degrees: np.ndarray | None = None
+    positive: str = ""
 
     @property
     def label(self) -> str:
@@ -45,7 +49,25 @@ class Coordinate:
     @property
     def downward(self) -> bool:
         """Of levels: whether they are counted from the top."""
-        return self.name.lower().startswith(("depth", "pres", "layer"))
+        named = self.name.lower().startswith(("depth", "pres", "layer"))
+        return self.positive == "down" if self.positive else named
+
+
+@dataclass(frozen=True, eq=False)
+class StoredMesh:
+    """The places of the cells of a curvilinear or an unstructured grid."""
+
+    x: netCDF4.Variable
+    y: netCDF4.Variable
+    triangles: netCDF4.Variable | None
+
+    @property
+    def units(self) -> str:
+        return _text(self.x, "units")
+
+    def read(self) -> Mesh:
+        triangles = None if self.triangles is None else self.triangles[:]
+        return Mesh(self.x[:], self.y[:], self.units == "degrees_east", triangles=triangles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +77,11 @@ class StoredField:
     name: str
     long_name: str
     units: str
-    variables: dict[str, netCDF4.Variable]
+    variables: dict[str, Any]  # netCDF variables, or rasters of them
     levels: Coordinate | None
     axes: list[Coordinate]  # [y], x
+    mesh: StoredMesh | None = None  # the axes then only count the cells
+    terrain: Any = None  # over (levels, [y], x), if the levels follow it
 
     @property
     def has_profile(self) -> bool:
@@ -111,7 +135,11 @@ def read_series(file: netCDF4.Dataset, kind: str, name: str) -> Series:
 
 def lone_fields(file: netCDF4.Dataset) -> list[str]:
     """Those that a lone run has stored. It has no scores that would name them."""
-    gridded = (name for name, variable in file.variables.items() if variable.ndim > 1)
+    gridded = (
+        name
+        for name, variable in file.variables.items()
+        if variable.ndim > 1 and variable.dimensions[0] == "time"
+    )
     return list(dict.fromkeys(name.rpartition("_")[0] for name in gridded))
 
 
@@ -133,7 +161,14 @@ def read_field(file: netCDF4.Dataset, name: str, spread: bool = True) -> StoredF
     layered = len(axes) == 3 or _text(file[axes[0].name], "axis") == "Z"
     long_name = _text(first, "long_name").rpartition(": ")[0]
     levels = axes.pop(0) if layered else None
-    return StoredField(name, long_name or name, _text(first, "units"), variables, levels, axes)
+    labels = [file[label] for label in _text(first, "coordinates").split()]
+    terrain = labels.pop(0) if labels and labels[0].ndim > len(axes) else None
+    mesh = None
+    if labels and not _text(file[axes[-1].name], "axis"):
+        faces = file[file[first.mesh].face_node_connectivity] if _text(first, "mesh") else None
+        mesh = StoredMesh(labels[0], labels[1], faces)
+    units = _text(first, "units")
+    return StoredField(name, long_name or name, units, variables, levels, axes, mesh, terrain)
 
 
 def _variables(file: netCDF4.Dataset, name: str) -> dict[str, netCDF4.Variable]:
@@ -146,7 +181,7 @@ def _coordinate(file: netCDF4.Dataset, name: str) -> Coordinate:
     values, units, letter = own[:].astype(float), _text(own, "units"), _text(own, "axis")
     geographic = {"X": "longitude", "Y": "latitude"}.get(letter, "")
     if not geographic:
-        return Coordinate(name, values, units)
+        return Coordinate(name, values, units, positive=_text(own, "positive"))
     if _text(own, "standard_name") == geographic:
         return Coordinate(name, values, units, geographic, values)
     for labels in file.get_variables_by_attributes(standard_name=geographic):

@@ -22,20 +22,22 @@ class Outline:
         coords = np.column_stack(
             [m.ravel() for m in np.meshgrid(*(a.values[::step] for a in axes))]
         )
-        layers = Field(
-            field.name, levels=None if levels is None else Axis(levels.name, levels.values)
-        )
+        terrain = None
+        if field.terrain is not None:
+            terrain = field.terrain[:, *[slice(0, None, step)] * len(axes)]
+        upright = None if levels is None else Axis(levels.name, levels.values)
+        layers, flat = Field(field.name, levels=upright, terrain=terrain), np.arange(len(coords))
         self._pieces = []
         for given in region:
             piece, geometry = _piece(given, axes[0]), _geometry(given, axes)
             own = times if piece.local_time else times[:1]
             columns = np.array([piece.on_columns(coords, geometry, time) > 0 for time in own])
             whole = np.broadcast_to(columns, (len(times), len(coords)))
-            self._pieces.append((piece.on_levels(layers) > 0, whole))
+            self._pieces.append((piece.on_cells(layers, flat).T > 0, whole))
 
     def at(self, levels: slice) -> np.ndarray:
         """(times, cells) of 0 and 1, level by level."""
-        inside = [own[levels, None] & columns[:, None] for own, columns in self._pieces]
+        inside = [own[levels] & columns[:, None] for own, columns in self._pieces]
         return np.any(inside, axis=0).reshape(len(inside[0]), -1).astype(np.uint8)
 
 
