@@ -96,8 +96,8 @@ class _Work:
         given, to = self._source.units, self._matches.fields[name]
         units = given if isinstance(given, str) else (given or {}).get(to, units)
         wanted = "" if meaning.logarithmic else own_units(meaning)
-        known = [own for own in (self._matches.usual[name], usual_field(to, self._domain)) if own]
-        change = conversion(units, wanted, any(own.kind == SALINITY for own in known))
+        known = self._matches.usual[name], usual_field(meaning.field, self._domain)
+        change = conversion(units, wanted, any(own and own.kind == SALINITY for own in known))
         if change is None:
             raise InputError(
                 f"{name or 'the value'} is in {units!r}, which cannot be converted to the "

@@ -43,8 +43,10 @@ def match(
     wanted = {own[""]} if source.quantity else set(meant)
     left = [name for name, to in found.fields.items() if to not in meant]
     literal = not has_units and not wanted.isdisjoint(found.fields.values())
-    fields = {n: f for n, f in domain.packing.fields.items() if n in wanted}
-    kinds = {name: kind for name in fields if (kind := usual_field(name, domain))}
+    fields = {
+        name: own.field for name, own in meant.items() if name in wanted and name == own.field.name
+    }
+    kinds = {name: kind for name, own in fields.items() if (kind := usual_field(own, domain))}
 
     proposed = {}
     for name in left:
@@ -76,13 +78,10 @@ def match(
     return found
 
 
-def usual_field(name: str, domain: Domain) -> Usual | None:
+def usual_field(own: Field, domain: Domain) -> Usual | None:
     """A bare `temp` or `u` is told by its long name, its levels or the fields beside it."""
-    fields = domain.packing.fields
-    if name not in fields:
-        return None
-    told = fields[name].long_name.lower()
-    known = usual(name) or usual(told)
+    fields, told = domain.packing.fields, own.long_name.lower()
+    known = usual(own.name) or usual(told)
     if known is None:
         return None
     if re.search("anomal|perturbation|increment|tendency", told) and known.kind != ANOMALY:
@@ -94,7 +93,7 @@ def usual_field(name: str, domain: Domain) -> Usual | None:
         known,
         SEA * bool(re.search(r"\b(sea|ocean|water)", told))
         or AIR * bool(re.search(r"\b(air|wind|neutral)", told))
-        or medium_of_levels(fields[name].levels)
+        or medium_of_levels(own.levels)
         or (beside.pop() if len(beside) == 1 else ""),
     )
 

@@ -7,9 +7,12 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from pdaf_py.observations import vertical
+from pdaf_py.observations.adapting import own_units
+from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.sets import IN_CYCLE, Batch, Fate
 from pdaf_py.observations.sources import Listing, Source
-from pdaf_py.observations.table import DIRECTION
+from pdaf_py.observations.table import DIRECTION, distinct
 from pdaf_py.output import netcdf
 from pdaf_py.output.journal import Backlog, Record
 from pdaf_py.state.domain import Domain
@@ -31,6 +34,7 @@ _NUMBERS = {
     "error_std": "standard deviation of the observation's error",
     "azimuth": "azimuth of a line of sight, in degrees east of north",
     "elevation": "elevation of a line of sight, in degrees",
+    "offset": "mean offset of its set from the forecast, which the estimates include",
     **_ESTIMATES,
 }
 _INTEGERS = {
@@ -38,8 +42,18 @@ _INTEGERS = {
     "row": "line of the file that it came from; 0 if none",
     "rank": "forecast members below the value, each with a random error of its own; -1 if none",
 }
-_TEXTS = {"quantity": "observed field", "set": "observation set", "fate": "what became of it"}
-_UNSEEN = dict.fromkeys(_ESTIMATES, np.nan) | {"rank": -1}
+_UNITS = {
+    "units": "units of the value, its error and the estimates",
+    "vertical_units": "units and direction of the vertical coordinate",
+}
+_TEXTS = {
+    "quantity": "observed field",
+    "set": "observation set",
+    "fate": "what became of it",
+    **_UNITS,
+}
+_UNSEEN = dict.fromkeys(_ESTIMATES, np.nan) | {"rank": -1, "offset": 0.0}
+_ONCE_ABSENT = dict.fromkeys(DIRECTION, np.nan) | dict.fromkeys(_UNITS, b"") | {"offset": 0.0}
 _ROW_BYTES, _CHUNK_ROWS = 256, 4096
 
 
@@ -56,11 +70,17 @@ class ObservationFile:
         self._comm, self._path, self._backlog = domain.comm, folder / _NAME, backlog
         self._listing, self._sets = source.listing, [given.name for given in source.sets]
         self._pending: list[tuple[int, Batch, Mapping[str, np.ndarray]]] = []
-        self._rows = 0
+        self._rows, self._own = 0, _own_units(domain)
         with self._comm.together():
             if self._comm.rank == 0:
                 fates = [fate.name for fate in Fate]
                 words = {"quantity": ["", *source.quantities], "set": self._sets, "fate": fates}
+                for name, own in self._own.items():
+                    words[name] = list(own.values())
+                    if self._listing is not None:
+                        words[name] += distinct(getattr(self._listing.batch.table, name))[
+                            0
+                        ].tolist()
                 with netcdf.writing(self._path, title) as file:
                     netcdf.describe(file, **{netcdf.IDENTITY: backlog.identity})
                     _define(file, domain.grid.spherical, words)
@@ -98,7 +118,19 @@ class ObservationFile:
                     blocks = self._with_the_rest(blocks, self._listing)
                 with netcdf.writing(self._path) as file:
                     for block in blocks:
-                        _append(file, block)
+                        _append(file, block | self._units(block))
+
+    def _units(self, block: Record) -> Record:
+        """Blank units are the model's own."""
+        names, index = np.unique(block["quantity"], return_inverse=True)
+        return {
+            column: np.where(
+                block[column] == b"",
+                _spelt([own.get(name.decode(), "") for name in names])[index],
+                block[column],
+            )
+            for column, own in self._own.items()
+        }
 
     def _with_the_rest(self, blocks: Iterable[Record], listing: Listing) -> Iterator[Record]:
         """Files that came after a cycle may hold rejected rows of it, so these are added last."""
@@ -121,14 +153,14 @@ class ObservationFile:
 def as_stored(batch: Batch, set_names: Sequence[str], cycles: int | np.ndarray = 0) -> Record:
     """The file's columns, without any estimates. Texts are in UTF-8."""
     table = batch.table
-    quantities, numbers = np.unique(table.quantity, return_inverse=True)
+    texts = {name: distinct(getattr(table, name)) for name in ("quantity", *_UNITS)}
     return (
         {name: column for name, column in vars(table).items() if name in _NUMBERS | _INTEGERS}
         | {name: np.full(len(batch), blank) for name, blank in _UNSEEN.items()}
+        | {name: _spelt(words.tolist())[index] for name, (words, index) in texts.items()}
         | {
             "time": (table.time - np.datetime64(0, "s")) / np.timedelta64(1, "s"),
             "cycle": np.full(len(batch), cycles),
-            "quantity": _spelt(quantities.tolist())[numbers],
             "set": _spelt(set_names)[batch.sets],
             "fate": _spelt([fate.name.lower() for fate in Fate])[batch.fates],
         }
@@ -156,7 +188,7 @@ def _published(backlog: Backlog) -> Iterator[Record]:
             rows = slice(first, first + _block_rows())
             names = filter(file.variables.__contains__, (*_NUMBERS, *_INTEGERS, *_TEXTS))
             block = {name: file[name][rows] for name in names}
-            for name in _TEXTS:
+            for name in block.keys() & _TEXTS.keys():
                 block[name] = block[name].view(f"S{block[name].shape[1]}")[:, 0]
             cycled = np.isin(block["fate"], _spelt([fate.name.lower() for fate in IN_CYCLE]))
             cycled |= (block["fate"] == b"not_positive") & (block["row"] == 0)  # made by a twin
@@ -164,8 +196,21 @@ def _published(backlog: Backlog) -> Iterator[Record]:
 
 
 def _completed(record: Record) -> Record:
-    """Rows that were stored without directions have none."""
-    return {name: np.full(len(record["value"]), np.nan) for name in DIRECTION} | record
+    """With the columns that an earlier release did not store."""
+    rows = len(record["value"])
+    return {name: np.full(rows, blank) for name, blank in _ONCE_ABSENT.items()} | record
+
+
+def _own_units(domain: Domain) -> dict[str, dict[str, str]]:
+    """For each of the two columns, by quantity."""
+    known = meanings(domain)
+    levels = {name: meaning.field.levels for name, meaning in known.items()}
+    return {
+        "units": {name: own_units(meaning) for name, meaning in known.items()},
+        "vertical_units": {
+            n: "" if own is None else vertical.spelt(own) for n, own in levels.items()
+        },
+    }
 
 
 def _block_rows() -> int:
@@ -198,7 +243,7 @@ def _define(file: netCDF4.Dataset, spherical: bool, words: Mapping[str, Sequence
     file.createDimension("obs", None)
     packing: dict[str, Any] = {"compression": "zlib", "complevel": 1}
     for name, long_name in _NUMBERS.items():
-        sparse = packing if name in DIRECTION else {}
+        sparse = packing if name in _ONCE_ABSENT else {}
         variable = file.createVariable(
             name, "f8", "obs", fill_value=np.nan, chunksizes=[_CHUNK_ROWS], **sparse
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.observations.sets import Batch, Fate
+from pdaf_py.output import desroziers
 from pdaf_py.parallel.sums import exact_sum, square_sums
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.region import Region
@@ -54,7 +55,7 @@ class Scores:
 
     KEPT: ClassVar[Declared] = (
         Kept.PART.of("_fields", "_sets", "_areas")
-        | Kept.SAME.of("_levels")
+        | Kept.SAME.of("_levels", "_products")
         | Kept.SUMMED.of("_fates", "clipped")
     )
 
@@ -68,6 +69,7 @@ class Scores:
         self._areas = {area: {name: _Tally(single) for name in self._fields} for area in areas}
         self._levels: dict[str, list[np.ndarray]] = {}
         self._sets = {name: _Tally(single) for name in set_names}
+        self._products: list[np.ndarray] = []  # (sets, terms) for each of the latest cycles
         self._fates = np.zeros((len(set_names), _FATES), dtype=np.int64)
         self.clipped = np.zeros(len(self._fields), dtype=np.int64)  # on this rank, by field
 
@@ -86,8 +88,16 @@ class Scores:
             if kind in seen:
                 terms["bias", stage] = batch.table.value - seen[kind]
                 terms["rmse", stage] = terms["bias", stage] ** 2
+        products = desroziers.terms(batch.table.value, batch.table.error_std, seen)
+        products[:, batch.fates != Fate.USED] = 0
+        self._products.append(np.zeros((len(self._sets), len(products))))
         for number, tally in enumerate(self._sets.values()):
-            self._tally(tally, terms, batch.accepted & (batch.sets == number))
+            own = batch.accepted & (batch.sets == number)
+            chosen = np.array([own[own], *(term[own] for term in (*terms.values(), *products))])
+            sums, self._products[-1][number] = np.split(
+                exact_sum(chosen, self._domain.comm), [1 + len(terms)]
+            )
+            tally.add(list(terms), sums)
         self.count(batch)
 
     def _add_fields(self, time: np.datetime64, fields: Mapping[str, np.ndarray]) -> None:
@@ -134,10 +144,6 @@ class Scores:
         cells = np.bincount(batch.sets * _FATES + batch.fates, minlength=self._fates.size)
         self._fates += cells.reshape(self._fates.shape)
 
-    def _tally(self, tally: _Tally, terms: Mapping[_Key, np.ndarray], where: np.ndarray) -> None:
-        chosen = np.array([where[where], *(term[where] for term in terms.values())])
-        tally.add(list(terms), exact_sum(chosen, self._domain.comm))
-
     def series(self) -> dict[str, dict[str, np.ndarray]]:
         """Each score over the cycles, by the path of its field or set."""
         kinds = {"fields": self._fields, "observations": self._sets}
@@ -160,7 +166,8 @@ class Scores:
             summary.setdefault("rmse_by_level", {})[name] = by_stage
         summary["observations"] = {}
         fates = self._domain.comm.reduce(self._fates).tolist()
-        for counts, (name, tally) in zip(fates, self._sets.items(), strict=True):
+        for number, (name, tally) in enumerate(self._sets.items()):
+            counts = fates[number]
             entry = summary["observations"][name] = {
                 "read": sum(counts),
                 "used": counts[Fate.USED] + counts[Fate.VERIFIED],
@@ -171,6 +178,11 @@ class Scores:
             }
             for (score, stage), value in tally.pooled(burn_in).items():
                 entry.setdefault(score, {})[stage] = as_json_number(value)
+            # A checkpoint of an earlier release has no products of its own cycles.
+            scored = self._products[max(0, burn_in - len(tally.rows) + len(self._products)) :]
+            if counts[Fate.USED] and scored:
+                sums = np.sum([cycle[number] for cycle in scored], axis=0)
+                entry["desroziers"] = desroziers.Diagnosis.of(sums)._asdict()
         clipped = self._domain.comm.reduce(self.clipped).tolist()
         return summary | {"clipped": dict(zip(self._fields, clipped, strict=True))}
 

@@ -143,6 +143,7 @@ def write_basin(folder, shape=(18, 14), cycles=6, levels=2, extra=0, rough=False
         file.createDimension("obs", rows)
         numbers = {"cycle": np.arange(rows) // 10 + 1, "rank": 2, "lat": y[ny - 2], "value": 0.0}
         numbers |= {"lon": np.tile(x[:10], cycles), "error_std": 0.04, "vertical": np.nan}
+        numbers["analysis_mean"] = 0.01
         for column, values in (numbers | {"forecast_mean": 0.03, "forecast_spread": 0.03}).items():
             _put(file, column, "obs", np.broadcast_to(values, rows))
         for column, word in (("set", "altimeter"), ("quantity", "ssh"), ("fate", "used")):

@@ -8,6 +8,8 @@ from statistics import NormalDist
 import netCDF4
 import numpy as np
 
+from pdaf_py.output import desroziers
+
 MOST_ROWS = 2**21
 _PIECE, _BLOCK = 2**12, 2**17  # rows: the least that is sampled, and the most that is read at once
 
@@ -16,7 +18,7 @@ EDGES = np.linspace(-5, 5, 41)
 
 _QUANTILES = np.array([NormalDist().inv_cdf(share / 20) for share in range(1, 20)])
 _PLACE = ("cycle", "lon", "lat", "vertical")
-_NUMBERS = (*_PLACE, "value", "error_std", "forecast_mean", "forecast_spread")
+_NUMBERS = (*_PLACE, "value", "error_std", "forecast_mean", "forecast_spread", "analysis_mean")
 
 
 @dataclass(eq=False)
@@ -29,6 +31,7 @@ class SetRows:
     variances: np.ndarray  # (cycles + 1,) the sum of the error variances in each cycle
     with_error: np.ndarray  # (cycles + 1,) the number of its terms
     quantities: Counter[str] = field(default_factory=Counter)
+    products: dict[str, np.ndarray] = field(default_factory=dict)  # Desroziers' sums, by quantity
     innovations: np.ndarray = field(default_factory=lambda: np.zeros(len(EDGES) - 1, dtype=int))
     probabilities: np.ndarray = field(default_factory=lambda: np.zeros(20, dtype=int))
 
@@ -94,6 +97,8 @@ def read_rows(
         withheld = fate == b"verified"
         used = withheld | (fate == b"used")
         rows = {name: file[name][block] for name in names}
+        terms = desroziers.terms(rows["value"], rows["error_std"], rows)
+        scored = ~withheld & (rows["cycle"] > burn_in)
         for name, sums in sets.items():
             own = used & (of_set == name.encode())
             sums.add({key: column[own] for key, column in rows.items()}, burn_in)
@@ -102,6 +107,9 @@ def read_rows(
                 same, text = own & (quantity == word), word.decode(errors="replace")
                 own &= ~same
                 sums.quantities[text] += int(same.sum())
+                if (same & scored).any():
+                    part = terms[:, same & scored].sum(axis=1)
+                    sums.products[text] = sums.products.get(text, 0) + part
                 if total <= MOST_ROWS:
                     columns = *(rows[name] for name in _PLACE), withheld
                     places.setdefault(text, []).append(np.column_stack([c[same] for c in columns]))

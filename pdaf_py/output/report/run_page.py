@@ -9,7 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_py.output.report import alarms, budget, charts, drivers, leads, profiles, tuned, verdict
+from pdaf_py.output.report import (
+    alarms,
+    budget,
+    charts,
+    diagnoses,
+    drivers,
+    leads,
+    profiles,
+    tuned,
+    verdict,
+)
 from pdaf_py.output.report.alarms import Alarm
 from pdaf_py.output.report.charts import ANALYSIS, FORECAST, FREE, Chart, Key
 from pdaf_py.output.report.evidence import evidence_of
@@ -86,6 +96,7 @@ def run_page(folder: Path) -> str:
         drivers=[drivers.chart_of(own, run.timeline, summary.burn_in) for own in uncertain],
         runs=_forward_runs(run),
         innovations=[_innovations(run, name) for name in sets[: budget.MOST_SETS]],
+        diagnoses=diagnoses.lines_of(run)[: budget.MOST_LINES],
         fates={name: _fates(run, name) for name in sets[: budget.MOST_LINES]},
         phases=phases(summary.seconds),
         settings=_settings(run),
