@@ -5,14 +5,14 @@ it wraps around on overflow and may land on the fill value.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from netCDF4 import Variable, default_fillvals
+from netCDF4 import default_fillvals
 
 from pdaf_py.errors import InputError
-from pdaf_py.members.netcdf import text
+from pdaf_py.members.contents import Variable
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class Encoding:
     def of(cls, variable: Variable) -> "Encoding":
         """From the CF attributes of a numeric variable."""
         dtype = np.dtype(variable.dtype).newbyteorder("=")
-        if dtype.kind == "i" and text(variable, "_Unsigned").lower() == "true":
+        if dtype.kind == "i" and variable.text("_Unsigned").lower() == "true":
             dtype = np.dtype(f"u{dtype.itemsize}")
-        scale = float([*_numbers(variable, "scale_factor"), 1][0])
-        offset = float([*_numbers(variable, "add_offset"), 0][0])
+        scale = float([*numbers(variable, "scale_factor"), 1][0])
+        offset = float([*numbers(variable, "add_offset"), 0][0])
         if scale == 0 or not math.isfinite(scale + offset):
             raise InputError(
                 f"{variable.name!r} has scale_factor {scale:g} and add_offset {offset:g}. Both "
@@ -44,6 +44,10 @@ class Encoding:
             )
         low, high = _valid_range(variable, dtype, scale, offset)
         return cls(dtype, scale, offset, _fills(variable, dtype), low, high)
+
+    def converted(self, factor: float, shift: float) -> "Encoding":
+        """For values in other units: `factor` times the file's, plus `shift`."""
+        return replace(self, scale=self.scale * factor, offset=self.offset * factor + shift)
 
     def decode(self, stored: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Physical values as float64, NaN where missing; in `out` if that is given."""
@@ -91,28 +95,28 @@ class Encoding:
 
 def read_values(variable: Variable) -> np.ndarray:
     """All of a numeric variable, as float64 with NaN for missing."""
-    return Encoding.of(variable).decode(np.asarray(variable[...]))
+    return Encoding.of(variable).decode(variable.stored)
 
 
-def _numbers(variable: Variable, attribute: str) -> np.ndarray:
+def numbers(variable: Variable, attribute: str) -> np.ndarray:
     """The (n,) numbers of an attribute, which some writers store as text; none if it is absent."""
-    if attribute not in variable.ncattrs():
+    if attribute not in variable.attributes:
         return np.empty(0)
-    found = np.atleast_1d(variable.getncattr(attribute))
+    found = np.atleast_1d(variable.attributes[attribute])
     if found.dtype.kind in "iuf":
         return found
     try:
-        return np.array(text(variable, attribute).replace(",", " ").split(), dtype=float)
+        return np.array(variable.text(attribute).replace(",", " ").split(), dtype=float)
     except ValueError:
         raise InputError(
-            f"the {attribute} of {variable.name!r} is {text(variable, attribute)!r}. Make it a "
+            f"the {attribute} of {variable.name!r} is {variable.text(attribute)!r}. Make it a "
             "number, or remove it."
         ) from None
 
 
 def _codes(variable: Variable, attribute: str, dtype: np.dtype) -> np.ndarray:
     """An attribute that is stored like the data, so that `_Unsigned` applies to it too."""
-    found = _numbers(variable, attribute)
+    found = numbers(variable, attribute)
     if (found.dtype.kind, dtype.kind) == ("i", "u") and found.itemsize == dtype.itemsize:
         return found.astype(dtype)
     return found
@@ -129,6 +133,8 @@ def _limits(dtype: np.dtype) -> tuple[float, float]:
 def _fills(variable: Variable, dtype: np.dtype) -> tuple[Any, ...]:
     """The codes that mean missing. One that the type cannot hold marks nothing."""
     found = list(_codes(variable, "_FillValue", dtype))
+    if dtype.kind != "f":
+        found = _held(found, dtype)
     # What was never written holds the default. It could be data in bytes and under _Unsigned.
     if not found and dtype.itemsize > 1 and dtype.kind == variable.dtype.kind:
         found = [default_fillvals[dtype.str[1:]]]
@@ -136,9 +142,14 @@ def _fills(variable: Variable, dtype: np.dtype) -> tuple[Any, ...]:
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
             return tuple(code for code in np.unique(np.array(found, dtype)) if np.isfinite(code))
+    return tuple(_held(found, dtype))
+
+
+def _held(found: list[Any], dtype: np.dtype) -> list[int]:
+    """The numbers that an integer type can hold."""
     info = np.iinfo(dtype)
     whole = {int(code) for code in found if float(code).is_integer()}
-    return tuple(code for code in sorted(whole) if info.min <= code <= info.max)
+    return [code for code in sorted(whole) if info.min <= code <= info.max]
 
 
 def _valid_range(

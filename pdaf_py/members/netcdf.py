@@ -1,4 +1,4 @@
-"""Opening a netCDF file so that its faults become messages, and reading its attributes."""
+"""Opening a netCDF file so that its faults become messages."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +11,8 @@ from pdaf_py.errors import InputError, RunError
 from pdaf_py.members.classic import check_length
 
 _UNKNOWN_FORMAT = -51  # NC_ENOTNC
+# netCDF4 tells of damage by any of these, according to where it lies.
+_FAULTS = (OSError, RuntimeError, ValueError, AttributeError, LookupError, TypeError, OverflowError)
 
 
 @contextmanager
@@ -19,16 +21,17 @@ def reading(path: Path) -> Iterator[Dataset]:
     try:
         if not path.is_file():
             found = "this is a folder" if path.is_dir() else "there is no such file"
-            raise InputError(f"{found}. Give the paths of the members' netCDF files.")
+            raise InputError(f"{found}. Give the path of a netCDF file.")
         check_length(path)
         with Dataset(path) as dataset:
             dataset.set_auto_maskandscale(False)
+            dataset.set_auto_chartostring(False)
             yield dataset
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except PermissionError:
         raise InputError(f"{path}: no permission to read it. Make it readable.") from None
-    except (OSError, RuntimeError, UnicodeDecodeError) as error:
+    except _FAULTS as error:
         if getattr(error, "errno", None) == _UNKNOWN_FORMAT:
             raise InputError(
                 f"{path}: this is not a netCDF file. Unpack it if it is compressed, or convert it."
@@ -40,13 +43,12 @@ def reading(path: Path) -> Iterator[Dataset]:
 
 
 @contextmanager
-def updating(path: Path, name: str) -> Iterator[Variable]:
-    """The variable `name` of the file, taking and giving values as they are stored."""
+def updating(path: Path) -> Iterator[Dataset]:
+    """The file, taking and giving values as they are stored."""
     try:
         with Dataset(path, "r+") as dataset:
-            variable = dataset.variables[name]
-            variable.set_auto_maskandscale(False)
-            yield variable
+            dataset.set_auto_maskandscale(False)
+            yield dataset
     except (OSError, RuntimeError) as error:
         raise RunError(f"{path}: cannot write the analysis ({error}).") from error
 
@@ -59,15 +61,3 @@ def store(variable: Variable, index: tuple[slice, ...], stored: np.ndarray) -> N
     # Assignment would round everything, fill values too, and netCDF4 has no switch for that.
     starts = [part.start or 0 for part in index]
     variable._put(stored, starts, list(stored.shape), [1] * stored.ndim)
-
-
-def text(variable: Variable | None, attribute: str) -> str:
-    """An attribute as a string, empty if it or the variable is absent."""
-    if variable is None or attribute not in variable.ncattrs():
-        return ""
-    return str(variable.getncattr(attribute)).strip()
-
-
-def is_numeric(variable: Variable) -> bool:
-    """False for characters, strings and user-defined types."""
-    return getattr(variable.datatype, "kind", None) in ("i", "u", "f")

@@ -3,9 +3,7 @@
 import re
 from enum import StrEnum
 
-from netCDF4 import Variable
-
-from pdaf_py.members.netcdf import text
+from pdaf_py.members.contents import Variable
 
 
 class Role(StrEnum):
@@ -16,7 +14,8 @@ class Role(StrEnum):
     LEVEL = "vertical"
     LON = "longitude"
     LAT = "latitude"
-    ROTATED = "rotated-pole"
+    ROTATED_LON = "rotated longitude"
+    ROTATED_LAT = "rotated latitude"
     X = "x"
     Y = "y"
     UNKNOWN = "unknown"
@@ -25,10 +24,13 @@ class Role(StrEnum):
 _STANDARD_NAMES = {
     Role.MEMBER: "realization",
     Role.TIME: "time|forecast_reference_time|forecast_period",
-    Role.LEVEL: "depth|height|altitude|air_pressure|model_level_number|(ocean|atmosphere)_.*",
+    Role.LEVEL: (
+        "depth|height|altitude|air_pressure|model_level_number|(ocean|atmosphere)_.*coordinate.*"
+    ),
     Role.LON: "longitude",
     Role.LAT: "latitude",
-    Role.ROTATED: "grid_(longitude|latitude)",
+    Role.ROTATED_LON: "grid_longitude",
+    Role.ROTATED_LAT: "grid_latitude",
     Role.X: "projection_x_coordinate",
     Role.Y: "projection_y_coordinate",
 }
@@ -45,34 +47,52 @@ _NAMES = {
     ),
     Role.TIME: r"n?t|(\w+_|n)?times?(_\w+|\d)?",
     Role.LEVEL: (
-        r"(n|dim_)?[zk]|z_?[tcwl]|s_(rho|w)|bottom_top|sigma|pres(sure)?|alt(itude)?"
-        r"|[npmiz]?lev(els?)?|n?layers?|(depth|height)\w*"
+        r"(n|dim_)?[zk]|z_?[tcwli]|nz1|z_w_(top|bot)|s[_c]+(rho|r|w)|s[tw]_ocean|sig(ma|lay|lev)"
+        r"|(bottom_top|soil_layers)(_stag)?|pres(sure)?|alt(itude)?|nvertlevels(p1)?|p(full|half)"
+        r"|(nav_|[npmiz])?lev(els?)?|(\w+_)?n?(layers?|interfaces)|(n?depth|height)\w*"
     ),
-    Role.LON: r"(nav_|[ntux])?(lon|long|longitude)(s|2d|_\w+)?|glam[tuvf]",
-    Role.LAT: r"(nav_|[ntux])?(lat|latitude)(s|2d|_\w+)?|gphi[tuvf]",
-    Role.ROTATED: "rlon|rlat",
-    Role.X: r"(n|dim_)?[xi]|x[ct]|(x|xi)_\w+|col(umn)?s?|easting|west_east",
-    Role.Y: r"(n|dim_)?[yj]|y[ct]|(y|eta)_\w+|rows?|northing|south_north",
+    Role.LON: (
+        r"(nav_|geo|[ntuxc])?(lon|long|longitude)(s|2d|c|cell|edge|vertex|_\w+)?|glam[tuvf]"
+    ),
+    Role.LAT: r"(nav_|geo|[ntuxc])?(lat|latitude)(s|2d|c|cell|edge|vertex|_\w+)?|gphi[tuvf]",
+    Role.ROTATED_LON: "s?rlon",
+    Role.ROTATED_LAT: "s?rlat",
+    Role.X: r"(n|dim_)?[xi]|x[cthq]|(x|xi)_\w+|col(umn)?s?|easting|west_east(_stag)?",
+    Role.Y: r"(n|dim_)?[yj]|y[cthq]|(y|eta)_\w+|rows?|northing|south_north(_stag)?",
 }
+GEOGRAPHIC, ROTATED = (Role.LON, Role.LAT), (Role.ROTATED_LON, Role.ROTATED_LAT)
 
 
 def role_of(name: str, coordinate: Variable | None) -> Role:
     """The role of the dimension or variable `name`, whose coordinates, if any, are given."""
-    units = text(coordinate, "units")
-    stated = _match(_STANDARD_NAMES, text(coordinate, "standard_name")) or _match(_UNITS, units)
-    if stated:
+    standard_name, units, positive, axis = (
+        coordinate.text(key) if coordinate else ""
+        for key in ("standard_name", "units", "positive", "axis")
+    )
+    if stated := _match(_STANDARD_NAMES, standard_name) or _match(_UNITS, units):
         return stated
-    if text(coordinate, "positive").lower() in ("up", "down"):
+    if positive.lower() in ("up", "down"):
         return Role.LEVEL
     named = _match(_NAMES, name)
-    role = _match(_AXES, text(coordinate, "axis")) or named or Role.UNKNOWN
+    role = _match(_AXES, axis) or named or Role.UNKNOWN
     if role in (Role.X, Role.Y):
         # CF gives the axes X and Y to angles as well as to lengths.
-        if named in (Role.LON, Role.LAT, Role.ROTATED):
+        if named is not None and named in GEOGRAPHIC + ROTATED:
             return named
         if in_degrees(units):
             return Role.LON if role is Role.X else Role.LAT
     return role
+
+
+def position_of(variable: Variable) -> Role | None:
+    """LON or LAT, if the variable is one of them, and not some lat_heat or long_wave."""
+    role, units = role_of(variable.name, variable), variable.text("units")
+    angle = not units or in_degrees(units) or in_radians(units)
+    return role if role in GEOGRAPHIC and angle and variable.numeric and variable.shape else None
+
+
+def in_radians(units: str) -> bool:
+    return units.lower() in ("rad", "radian", "radians")
 
 
 def in_degrees(units: str) -> bool:

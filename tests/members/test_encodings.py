@@ -17,7 +17,7 @@ def line(make):
 
     def build(stored, attrs, **options):
         path = make(np.stack([stored] * 2, dtype=stored.dtype), "member x", attrs, options=options)
-        return MemberFiles.open([path], "sst", None), (slice(0, len(stored)),)
+        return MemberFiles.open([path], ["sst"]), (slice(0, len(stored)),)
 
     return build
 

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pdaf_py.members import MemberFiles
+from pdaf_py.members import Choices, MemberFiles
 
 WHOLE = (slice(0, 3), slice(0, 4))
 DEPTH = ([5.0, 50.0], {"units": "m", "positive": "down"})
 
 
 def opened(*paths, member_dim=None):
-    return MemberFiles.open(paths, "sst", member_dim)
+    return MemberFiles.open(paths, ["sst"], Choices(member_dim=member_dim))
 
 
 def test_a_box_comes_row_by_row_as_contiguous_doubles(make, cube):
@@ -22,8 +22,9 @@ def test_a_box_comes_row_by_row_as_contiguous_doubles(make, cube):
     box = files.read((slice(1, 3), slice(2, 4)))
     assert box[..., 0].tolist() == [[12, 13, 22, 23], [112, 113, 122, 123]]
     assert box.dtype == np.float64 and box.flags.c_contiguous
-    assert (files.members, files.field.units, files.field.long_name) == (2, "K", "Temperature")
-    assert files.grid.spherical and files.field.levels is None
+    (field,) = files.fields
+    assert (files.members, field.units, field.long_name) == (2, "K", "Temperature")
+    assert files.grid.spherical and files.fields[0].levels is None
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(4))))
@@ -31,7 +32,7 @@ def test_any_axis_order_is_read_and_written_alike(make, cube, tmp_path, order):
     values = cube[..., None] + [0.25, 0.5]
     dims = " ".join(np.array(["member", "lat", "lon", "zed"])[list(order)])
     files = opened(make(values.transpose(order), dims, zed=DEPTH))
-    assert files.field.levels.values.tolist() == [5, 50]
+    assert files.fields[0].levels.values.tolist() == [5, 50]
     box = (slice(1, 3), slice(0, 3))
     assert_array_equal(files.read(box), values[:, 1:, :3].reshape(2, 6, 2))
     copies = files.copy_to(tmp_path / "out")
@@ -47,7 +48,7 @@ def test_files_of_different_habits_are_joined_in_the_order_given(make, cube):
         make((2 * cube[0]).astype("i2"), "lat lon", {"scale_factor": 0.5}, name="m.nc"),
     )
     assert files.read(WHOLE)[:, -1, 0].tolist() == [123, 23.5, 123.5, 23]
-    assert files.field.levels is None
+    assert files.fields[0].levels is None
 
 
 def test_members_along_time_continue_from_file_to_file(make, cube):

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pdaf_py.errors import InputError
-from pdaf_py.members import MemberFiles
+from pdaf_py.members import Choices, MemberFiles
 
 MEDITERRANEAN = "altimetry/dt_med_allsat_phy_l4_2005T2.nc"
 
@@ -30,7 +29,7 @@ def by_library(paths, variable):
 )
 def test_regular_grids_are_read(data, pattern, variable, member_dim, shape):
     paths = sorted(data.glob(pattern))
-    files = MemberFiles.open(paths, variable, member_dim)
+    files = MemberFiles.open(paths, [variable], Choices(member_dim=member_dim))
     assert (files.members, *files.grid.shape) == shape and np.isnat(files.time)
     ensemble = files.read(tuple(slice(0, size) for size in shape[1:]))
     assert_allclose(ensemble.reshape(shape), by_library(paths, variable), rtol=1e-7)
@@ -43,22 +42,3 @@ def test_packed_sea_level_comes_back_within_half_a_step_and_with_its_land(data, 
     expected = by_library(files.paths, "adt")
     expected[:, *box] += 0.01237
     assert_allclose(by_library(copies.paths, "adt"), expected, rtol=0, atol=0.5e-4)
-
-
-@pytest.mark.parametrize(
-    ("pattern", "variable", "member_dim", "expected"),
-    [
-        ("BCCAQv2_*.nc", "tg_mean", None, "--member-dim time"),
-        ("FOSI.SST.*.nc", "SST", "time", "curvilinear"),
-        ("Nordic_*.nc", "temp", None, "curvilinear"),
-        ("pop.nc", "t", None, "curvilinear"),
-        ("wc13_grd.nc", "h", None, "curvilinear"),
-        ("mesh_mask_*.nc", "tmask", None, "curvilinear"),
-        ("ssh_ORCA1_*.nc4", "ssh", "time_counter", "separate grid files"),
-    ],
-)
-def test_other_model_output_is_refused_for_what_it_is(
-    data, pattern, variable, member_dim, expected
-):
-    with pytest.raises(InputError, match=expected):
-        MemberFiles.open(sorted((data / "model_output").glob(pattern)), variable, member_dim)

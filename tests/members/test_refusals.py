@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 
 from pdaf_py.errors import InputError
-from pdaf_py.members import MemberFiles
+from pdaf_py.members import Choices, MemberFiles
 
 CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"]
 FLAT = np.zeros((3, 4))
+ROTATED = {"rlat": ([0, 1, 2], {}), "rlon": ([0, 1, 2, 3], {})}
 
 
 def refusal(*paths, variable="sst", member_dim=None):
     """The message, which must begin with the last file's name."""
     with pytest.raises(InputError) as caught:
-        MemberFiles.open(paths, variable, member_dim)
+        MemberFiles.open(paths, [variable], Choices(member_dim=member_dim))
     assert str(caught.value).startswith(f"{paths[-1]}: ")
     return str(caught.value)
 
@@ -29,14 +30,14 @@ def test_paths_that_are_no_netcdf_files_are_refused(tmp_path):
 
 def test_no_files_are_refused():
     with pytest.raises(InputError, match="no member files"):
-        MemberFiles.open([], "sst", None)
+        MemberFiles.open([], ["sst"])
 
 
 @pytest.mark.parametrize("format", [*CLASSIC, "NETCDF4"])
 @pytest.mark.parametrize("unlimited", [None, "member"])
 def test_a_file_cut_anywhere_is_refused(make, cube, format, unlimited):
     path = make(cube, format=format, unlimited=unlimited, member=(np.int16([1, 2]), {}))
-    assert MemberFiles.open([path], "sst", None).members == 2
+    assert MemberFiles.open([path], ["sst"]).members == 2
     whole = path.read_bytes()
     for length in range(len(whole) - 1, 8, -(len(whole) // 100)):
         path.write_bytes(whole[:length])
@@ -46,7 +47,7 @@ def test_a_file_cut_anywhere_is_refused(make, cube, format, unlimited):
 @pytest.mark.parametrize("format", CLASSIC)
 def test_the_unpadded_records_of_a_lone_variable_are_not_taken_for_a_cut(make, format):
     path = make(np.ones((8, 3), "i1"), "member x", format=format, unlimited="member")
-    assert MemberFiles.open([path], "sst", None).members == 8
+    assert MemberFiles.open([path], ["sst"]).members == 8
 
 
 def test_a_damaged_chunk_is_refused_when_it_is_read(make):
@@ -55,7 +56,7 @@ def test_a_damaged_chunk_is_refused_when_it_is_read(make):
     content = bytearray(path.read_bytes())
     content[-50_000:-49_000] = bytes(1000)
     path.write_bytes(content)
-    files = MemberFiles.open([path], "sst", None)
+    files = MemberFiles.open([path], ["sst"])
     assert (files.read((slice(0, 10_000),))[..., 0] == noise[:, :10_000]).all()
     with pytest.raises(InputError, match=r"ensemble\.nc.*damaged"):
         files.read((slice(0, 20_000),))
@@ -73,15 +74,13 @@ def test_wrong_names_get_the_nearest_right_one(make, cube):
     assert "Did you mean 'sst'?" in refusal(path, variable="ssst")
     assert "Did you mean 'sst'?" in refusal(path, variable="SST")
     assert "Did you mean 'member'?" in refusal(path, member_dim="members")
-    assert "one at a time" in refusal(path, variable="sst,lon")
 
 
 @pytest.mark.parametrize(
     ("shape", "dims", "others", "expected"),
     [
-        ((3, 4), "lat lon", {}, "only 1 member"),
         ((2, 3, 4), "time lat lon", {}, "--member-dim time"),
-        ((2, 2, 3, 4), "time member lat lon", {}, "Cut the file to one time"),
+        ((2, 2, 3, 4), "time member lat lon", {}, "Choose it with --time."),
         ((2, 3, 4), "run lat lon", {}, "--member-dim run"),
         ((2, 2, 3, 4), "ens member lat lon", {}, "only one dimension"),
         ((2, 2, 2, 3, 4), "member lev depth lat lon", {}, "several vertical"),
@@ -89,13 +88,14 @@ def test_wrong_names_get_the_nearest_right_one(make, cube):
         ((2,), "member", {}, "no grid"),
         ((2, 3, 4), "member a b", {}, "meaning of 'a', 'b'"),
         ((2, 4), "member lon", {}, "0 latitude"),
-        ((2, 3, 4), "member lat lon", {"lat": None}, "separate grid files"),
+        ((2, 3, 4), "member lat lon", {"lat": None}, "--grid"),
         ((2, 3, 4), "member lat lon", {"lat": ([1, 3, 2], {})}, "rise or fall"),
-        ((2, 3, 4), "member lat lon", {"lat": ([0, 0.1, 1], {"units": "rad"})}, "to degrees"),
+        ((2, 3, 4), "member lat lon", {"lat": ([0, 0.1, 1], {"units": "m"})}, "no angle"),
         ((2, 3, 4), "member y x", {"y": ([1, 2, 3], {"units": "km"})}, "same units"),
-        ((2, 3, 4), "member y x", {"nav_lon": (FLAT, {}, "y x")}, "curvilinear"),
-        ((2, 3, 4), "member rlat rlon", {}, "rotated-pole"),
-        ((2, 3), "member n", dict.fromkeys(["lon", "lat"], ([1, 2, 3], {}, "n")), "unstructured"),
+        ((2, 3, 4), "member y x", {"nav_lon": (FLAT, {}, "y x")}, "placed by 'nav_lon'"),
+        ((2, 3, 4), "member rlat rlon", {}, "placed by 'rlat' and 'rlon'"),
+        ((2, 3, 4), "member rlat rlon", ROTATED, "grid_north_pole_longitude"),
+        ((2, 3), "member nod2", {}, "placed by 'nod2'"),
     ],
 )
 def test_dimensions_that_make_no_ensemble_are_refused(make, shape, dims, others, expected):

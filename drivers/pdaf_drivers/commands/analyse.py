@@ -1,27 +1,24 @@
 """`pdaf-py analyse`: one cycle, with members from files and no model."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pdaf_drivers.commands.analyse_options import Options
 from pdaf_drivers.display import Display
-from pdaf_drivers.filtering import make_method
-from pdaf_drivers.finding import find_files
+from pdaf_drivers.observing import make_sets
+from pdaf_drivers.operators import load_operators
 from pdaf_drivers.record import add_report, record
-from pdaf_drivers.schema import FORMAT, choice
-from pdaf_py.cycling.assimilation import Assimilation
+from pdaf_drivers.schema import FORMAT, SetSettings, without_none
+from pdaf_drivers.single import start_single
 from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.checkpoint.manifest import discard
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.loop import Experiment, run_cycles
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.errors import InputError
-from pdaf_py.filters import METHODS
-from pdaf_py.filters.base import Filter
-from pdaf_py.filters.ensemble.analyser import EnsembleAnalyser
 from pdaf_py.members import MemberFiles
 from pdaf_py.observations.screening import read_sets
 from pdaf_py.observations.sets import ObservationSet
@@ -33,128 +30,145 @@ from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 
+_LIKE_LAND = 0.02  # the share of a field's cells that are 0 in all members
+
 
 def analyse(
-    world: Comm,
-    files: Sequence[Path],
-    variable: str,
-    member_dim: str | None,
-    obs: Sequence[str],
-    verify: Sequence[str],
-    out: Path,
-    error_std: float | None,
-    seed: int | None,
-    overwrite: bool,
-    **method: Any,
+    world: Comm, files: Sequence[Path], out: Path, seed: int | None, overwrite: bool, **given: Any
 ) -> None:
-    """`method` holds the keys of an experiment's [filter] table, None where not given."""
-    display, phase = Display(world.rank == 0), world.ledger.phase
-    stored = world.from_root(lambda: MemberFiles.open(files, variable, member_dim))
-    sets = world.from_root(lambda: _sets(obs, verify, error_std))
-    with world.together():
-        given = {key: value for key, value in method.items() if value is not None}
-        name = choice(given, "method", METHODS, "--")
-        if not issubclass(METHODS[name], Filter):
+    display, options = Display(world.rank == 0), Options(**given)
+    stored = world.from_root(lambda: _open(files, options))
+    names = [field.name for field in stored.fields]
+    with world.together(), options.naming():
+        operators = load_operators(options.operators(), stored.grid, stored.fields, "--operator ")
+        domain = Domain(stored.grid, stored.fields, world, operators)
+        filter_table, tables = options.tables(domain)
+        sets, ensemble = make_sets(tables, domain), Ensemble(domain.states(0))
+        checked = {name: SetSettings(**table) for name, table in tables.items()}
+        method, assimilation, filter_table = start_single(
+            filter_table, checked, domain, ensemble, "filter."
+        )
+        if seed is not None and not getattr(method, "random", False):
             raise InputError(
-                f"--method is {name}, which carries one state and needs its model. Use `pdaf-py "
-                "run`, or an ensemble method such as letkf."
+                "--seed has no effect without --rotate or a method that draws random numbers, "
+                "such as enkf. Leave it out."
             )
-        try:
-            chosen, filter_table = make_method(name, given, stored.grid, "--")
-        except InputError as error:
-            raise InputError(str(error).replace("taper_scale", "taper-scale")) from None
-        assert isinstance(chosen, Filter)
-        if seed is not None and not (given.get("rotate") or name == "enkf"):
-            raise InputError(
-                "--seed has no effect without --rotate or --method enkf. Leave it out."
-            )
+    display.say("\n".join(stored.notes))
 
-    inputs = [*files, *(path for source in sets for path in source.files)]
+    inputs = [*files, *options.grid, *(path for source in sets for path in source.files)]
     with claiming(out, world), staging(out, inputs, overwrite, world) as folder:
-        domain, batch, cycles = Domain(stored.grid, [stored.field], world), None, None
-        with phase("io"), world.together():
-            if world.rank == 0:
-                batch = read_sets(sets, domain, timed=False)
-                cycles = np.ones(len(batch), dtype=int)
-            ensemble = Ensemble(stored.read(domain.box))
-        _require_values(stored, ensemble.members, world)
+        with world.ledger.phase("io"):
+            with world.together():
+                observations = _observations(sets, domain, display)
+                ensemble.members = stored.read(domain.box)
+            display.notes("notice", _check_values(stored, ensemble.members, domain, options))
         time = np.array([stored.time], dtype=TIME)
         experiment = Experiment(
-            name=f"analysis of {variable}",
+            name=f"analysis of {', '.join(names)}",
             domain=domain,
-            filter=chosen,
-            observations=FromFiles(sets, batch, cycles, domain),
+            filter=method,
+            observations=observations,
             schedule=Schedule(time[0], time),
             stream=Stream((seed or 0,)),
             burn_in=0,
-            output=Selection.of(None, [stored.field.name], without={"free", "truth"}),
+            output=Selection.of(None, names, without={"free", "truth"}),
         )
-        assimilation = Assimilation(EnsembleAnalyser(chosen, domain), ensemble, domain)
         summary = run_cycles(
             experiment, ensemble, assimilation, folder, Keeper(folder), lambda cycle: None
         )
-        with phase("io"):
-            if clipped := _write_members(stored, folder / "members", ensemble.members, domain):
-                summary["clipped"][stored.field.name] += clipped
-                summary["warnings"].append(
-                    f"{clipped} analysed values did not fit the packing or the valid range of "
-                    "the member files, and were clipped there. analysis.nc is not affected."
-                )
+        with world.ledger.phase("io"):
+            _write_members(stored, folder / "members", ensemble.members, domain, summary)
         as_run = {
             "format": FORMAT,
             "seed": seed or 0,
-            "analyse": {"files": [str(path.absolute()) for path in files], "variable": variable}
-            | ({"member_dim": member_dim} if member_dim else {}),
+            "analyse": _about_files(stored, options),
             "filter": filter_table,
-            "observations": {
-                source.name: {
-                    "files": list(map(str, source.files)),
-                    "assimilate": source.assimilate,
-                }
-                | ({"error_std": error_std} if error_std else {})
-                for source in sets
-            },
+            "observations": {name: {"assimilate": True} | table for name, table in tables.items()},
+            "operators": options.operators() or None,
         }
-        record(folder, as_run, summary, world)
+        record(folder, without_none(as_run), summary, world)
         world.from_root(lambda: discard(out))
-    display.say(f"{variable}: {filter_table['method']} with {stored.members} members.")
+    display.say(f"{', '.join(names)}: {filter_table['method']} with {stored.members} members.")
     display.scores(summary)
     display.say(f"Done in {summary['seconds']['total']:.1f} s. The results are in {out}")
     add_report(out, display, world)
 
 
-def _sets(obs: Sequence[str], verify: Sequence[str], error: float | None) -> list[ObservationSet]:
-    if error is not None and not 0 < error < math.inf:
-        raise InputError(f"--error-std must be above 0, not {error}.")
-    return [
-        ObservationSet(
-            name=name,
-            files=tuple(find_files(patterns, [Path()], flag)),
-            error_std=error,
-            assimilate=flag == "--obs",
+def _open(files: Sequence[Path], options: Options) -> MemberFiles:
+    stored = MemberFiles.open(files, options.variables(), options.choices())
+    if stored.members < 2:
+        raise InputError(
+            f"{files[0]}: {stored.fields[0].name!r} gives only 1 member, and an analysis needs at "
+            "least 2. Give a file for each member, or name their dimension with --member-dim."
         )
-        for name, flag, patterns in (
-            ("assimilated", "--obs", obs),
-            ("verification", "--verify", verify),
-        )
-        if patterns
-    ]
+    return stored
 
 
-def _require_values(stored: MemberFiles, members: np.ndarray, world: Comm) -> None:
-    """One member without values would turn the whole grid into land."""
-    filled = world.reduce([int(np.isfinite(member).any()) for member in members])
-    with world.together():
-        if not filled.all():
-            path, index = stored.origin(int(filled.argmin()))
+def _observations(sets: Sequence[ObservationSet], domain: Domain, display: Display) -> FromFiles:
+    """Rank 0 reads them."""
+    if domain.comm.rank != 0:
+        return FromFiles(sets, None, None, domain)
+    batch = read_sets(sets, domain, timed=False, tell=lambda text: display.notes("notice", [text]))
+    for operator in domain.quantities:
+        if not (batch.table.quantity == operator.name).any():
             raise InputError(
-                f"{path}: every value of {stored.field.name!r} is missing or not finite in its "
-                f"member {index}. Mend that member, or leave it out."
+                f"--operator {operator.name} has no effect, since no row has that quantity. Put "
+                f"its name in the column `quantity`, or add --quantity {operator.name}."
+            )
+    return FromFiles(sets, batch, np.ones(len(batch), dtype=int), domain)
+
+
+def _check_values(
+    stored: MemberFiles, members: np.ndarray, domain: Domain, options: Options
+) -> list[str]:
+    """One member without values would turn the whole grid into land. Returns notices."""
+    notices, comm = [], domain.comm
+    for name, slot in domain.packing.slots.items():
+        field, zeros = members[..., slot], np.True_
+        for member in field:
+            zeros = zeros & (member == 0)
+        counts = [np.count_nonzero(np.isfinite(member)) for member in field]
+        *filled, zero_cells = comm.reduce([*counts, np.count_nonzero(zeros)])
+        with comm.together():
+            if 0 in filled:
+                path, index = stored.origin(name, filled.index(0))
+                masked = ", or its mask makes it land" * stored.masked(name)
+                raise InputError(
+                    f"{path}: every value of {name!r} is missing or not finite in its member "
+                    f"{index}{masked}. Mend that member, or leave it out."
+                )
+        if zero_cells > _LIKE_LAND * filled[0] and not (stored.masked(name) or options.mask):
+            notices.append(
+                f"{name} is 0 in all members in {zero_cells:,} cells, which count as values. If "
+                "they are land, name its mask with --mask, or the file that has it with --grid."
+            )
+    return notices
+
+
+def _write_members(
+    stored: MemberFiles, folder: Path, members: np.ndarray, domain: Domain, summary: dict[str, Any]
+) -> None:
+    """Adds to rank 0's summary how many values had to be clipped."""
+    copies, counts = domain.comm.from_root(lambda: stored.copy_to(folder)), []
+    domain.comm.funnel((domain.box, members), lambda part: counts.append(copies.write(*part)))
+    for index, name in enumerate(domain.packing.fields):
+        if clipped := sum(int(own[index]) for own in counts):
+            summary["clipped"][name] += clipped
+            summary["warnings"].append(
+                f"{clipped} analysed values of {name} did not fit the packing or the valid range "
+                "of the member files, and were clipped there. analysis.nc is not affected."
             )
 
 
-def _write_members(stored: MemberFiles, folder: Path, members: np.ndarray, domain: Domain) -> int:
-    """Returns, on rank 0, how many values had to be clipped."""
-    copies, clipped = domain.comm.from_root(lambda: stored.copy_to(folder)), []
-    domain.comm.funnel((domain.box, members), lambda part: clipped.append(copies.write(*part)))
-    return sum(clipped)
+def _about_files(stored: MemberFiles, options: Options) -> dict[str, Any]:
+    table = {
+        "files": [str(path.absolute()) for path in stored.paths],
+        "variable": ",".join(options.variables()),
+        "member_dim": options.member_dim,
+        "time": options.time,
+        "grid": [str(path.absolute()) for path in options.grid],
+        "mask": list(options.mask),
+        "coordinates": list(options.coordinates),
+        "found": list(stored.notes),
+    }
+    return {key: value for key, value in table.items() if value}
