@@ -12,7 +12,7 @@ from pdaf_py.observations.dart_records import TYPE_LETTERS, Sequence, as_binary,
 from pdaf_py.observations.readers.dart import conventions as dart
 from pdaf_py.observations.readers.netcdf.results import Outcome
 from pdaf_py.observations.readers.records import WORST_GOOD_MARK
-from pdaf_py.observations.table import ObservationTable
+from pdaf_py.observations.table import ObservationTable, distinct
 from pdaf_py.observations.writer import replacing
 from pdaf_py.units import conversion
 
@@ -47,7 +47,7 @@ def write_sequence(
     placed &= (np.abs(table.lat) <= 90) | (form != "loc3d")
     seconds = _seconds(table, path)
     rows = np.flatnonzero(placed)[seconds[placed].argsort(kind="stable")]
-    names = _type_names(np.unique(table.quantity).tolist(), types or {}, path)
+    names = _type_names(distinct(table.quantity)[0].tolist(), types or {}, path)
     sequence = _sequence(table[rows], seconds[rows], form, names, outcome and outcome[rows], path)
     with replacing(path) as file:
         file.writelines(as_binary(sequence) if binary else map(str.encode, as_text(sequence)))
@@ -107,7 +107,7 @@ def _sequence(
     path: Path,
 ) -> Sequence:
     types = sorted(set(names.values()))
-    quantities, index = np.unique(table.quantity, return_inverse=True)
+    quantities, index = distinct(table.quantity)
     kinds = np.array([types.index(names[quantity]) for quantity in quantities], int)[index]
     scale, offset = _to_units_of_types(table.units, kinds, types, path)
     copies = {"observation": table.value * scale + offset}
@@ -146,7 +146,7 @@ def _filled(*columns: np.ndarray) -> np.ndarray:
 
 
 def _codes(outcome: Outcome) -> np.ndarray:
-    fates, index = np.unique(outcome.fates, return_inverse=True)
+    fates, index = distinct(outcome.fates)
     codes = np.array([_CODES.get(fate, _NOT_CHOSEN) for fate in fates], float)[index]
     accepted = codes <= _CODES["verified"]
     codes[accepted & np.isnan(outcome.estimates["analysis_mean"])] += _NO_POSTERIOR
@@ -162,7 +162,7 @@ def _to_units_of_types(
     for kind in np.unique(kinds):
         of_kind = kinds == kind
         wanted = dart.units_of(types[kind]) or str(units[of_kind][0])
-        for found in np.unique(units[of_kind]).tolist():
+        for found in distinct(units[of_kind])[0].tolist():
             if not (change := conversion(found, wanted)):
                 raise InputError(
                     f"{path}: {types[kind]} is in {wanted}, and some of its rows are in {found!r}. "
@@ -180,7 +180,7 @@ def _vertical(
     vertical, which = np.zeros(len(table)), np.full(len(table), dart.UNDEFINED)
     given, upward = np.isfinite(table.vertical), np.where(at_depth, -1, 1)
     named = {dart.VERTICAL_UNITS[kind]: kind for kind in (dart.LEVEL, dart.SCALE_HEIGHT)}
-    for units in np.unique(table.vertical_units[given]).tolist():
+    for units in distinct(table.vertical_units[given])[0].tolist():
         rows = given & (table.vertical_units == units)
         length, _, direction = units.rpartition(" ")
         values, kind = table.vertical[rows], named.get(units, dart.HEIGHT)

@@ -15,7 +15,7 @@ from pdaf_py.observations.dart_writer import write_sequence
 from pdaf_py.observations.readers import identify, read_observations
 from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.observations.readers.netcdf import read_outcome, results
-from pdaf_py.observations.table import ObservationTable
+from pdaf_py.observations.table import ObservationTable, distinct
 from pdaf_py.observations.times import format_times
 from pdaf_py.observations.writer import has_direction, write_table
 
@@ -47,7 +47,7 @@ def describe(
     table = read_observations(file, hints, lambda names: _named(file, quantities, names))
     rows = np.arange(len(table))
     if quantities:
-        names = _named(file, quantities, np.unique(table.quantity).tolist(), strict=True)
+        names = _named(file, quantities, distinct(table.quantity)[0].tolist(), strict=True)
         rows = rows[np.isin(table.quantity, names)]
         table = table[rows]
     facts = {"file": str(file), "format": identify(file)} | dict(_facts(table))
@@ -139,7 +139,7 @@ def _facts(table: ObservationTable) -> Iterator[tuple[str, str]]:
     area = [
         f"{name} {_range(getattr(table, name))}" for name in ("lon", "lat") if not gaps[name].all()
     ]
-    for units in np.unique(table.vertical_units[~gaps["vertical"]])[:_MAX_QUANTITIES].tolist():
+    for units in distinct(table.vertical_units[~gaps["vertical"]])[0][:_MAX_QUANTITIES].tolist():
         levels = table.vertical[table.vertical_units == units]
         area.append(f"vertical {_range(levels)}" + (f" ({_shown(units)})" if units else ""))
     if area:
@@ -153,7 +153,7 @@ def _quantities(table: ObservationTable) -> Iterator[tuple[str, ...]]:
     """A row for each, with its units and its flagged rows if any quantity has such."""
     keep = [True] * 4 + [(table.units != "").any(), table.flagged.any()]
     yield tuple(compress(("quantity", "rows", "value", "error_std", "units", "flagged"), keep))
-    names = np.unique(table.quantity).tolist()
+    names = distinct(table.quantity)[0].tolist()
     for name in names[:_MAX_QUANTITIES]:
         rows = table.quantity == name
         cells = (
@@ -161,7 +161,7 @@ def _quantities(table: ObservationTable) -> Iterator[tuple[str, ...]]:
             f"{rows.sum():,}",
             _range(table.value[rows]),
             _range(table.error_std[rows]),
-            ", ".join(map(_shown, filter(None, np.unique(table.units[rows])[:4].tolist()))),
+            ", ".join(map(_shown, filter(None, distinct(table.units[rows])[0][:4].tolist()))),
             f"{table.flagged[rows].sum():,}",
         )
         yield tuple(compress(cells, keep))

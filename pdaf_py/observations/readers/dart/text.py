@@ -6,6 +6,7 @@ stated length, the last two are counted from the record's end.
 """
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise
 from operator import itemgetter
@@ -36,7 +37,8 @@ _LINE = re.compile(r"(.*+)\n")
 _RECORD = re.compile(r"OBS(?<!\SOBS)(?![^\s\d])")
 # Fortran writes 1.0D+00, and drops the letter of an exponent with three digits: 1.0-100.
 _EXPONENT = re.compile(r"[dD]|(?<=[\d.])(?=[+-]\d)")
-_RECORDS_AT_ONCE = 2048
+_RECORDS_AT_ONCE, _MOST_TO_COMPARE = 2048, 100
+_FULL_WIDTH = 16  # of a number in double precision, at least
 
 
 def recognises(source: Source) -> bool:
@@ -88,12 +90,12 @@ def _records(source: Source, header: Header, text: str, start: int) -> Records:
     width = len(places) + COORDINATES[form]
 
     pieces, lines, parts = chain(first, pieces), [], [np.empty((0, width))]
-    variances: list[str] = []
+    latest: deque[str] = deque(maxlen=_MOST_TO_COMPARE)
     while batch := list(islice(pieces, _RECORDS_AT_ONCE)):
         picked: list[str] = []
         for line, piece in batch:
             words = piece.split()
-            if len(words) < kind + 5 or keywords(words) != expected or not _ends_well(piece, words):
+            if len(words) < kind + 5 or keywords(words) != expected or not _ends_well(piece):
                 raise source.error(
                     f"this observation is cut off or damaged. It should have {front - 4} lines of "
                     f"copies and QC values, the links, obdef, {form} and the location, kind and "
@@ -103,17 +105,16 @@ def _records(source: Source, header: Header, text: str, start: int) -> Records:
             picked += pick(words)
             lines.append(line)
         parts.append(_numbers(source, picked, lines[-len(batch) :]).reshape(-1, width))
-        variances = variances[-1:] + picked[len(places) - 1 :: width]
+        latest.extend(piece for _, piece in batch)
     if len(lines) != header.count:
         raise source.error(
             f"its header announces {header.count:,} observations, and it holds {len(lines):,}. "
             f"{FETCH_AGAIN} If you added or removed some, do that with DART's obs_sequence_tool."
         )
-    # Editors drop the last line break, so its absence counts only if the number is short too.
-    if lines and not text[-1].isspace() and not _as_long_as_any(variances):
+    if lines and not text[-1].isspace() and not _evidently_whole(latest):
         raise source.error(
-            f"the file seems cut off, since it stops after {variances[-1][-30:]!r} without a line "
-            f"break. {FETCH_AGAIN} If the line is whole, add the break.",
+            f"the file seems cut off, since it stops after {text[-30:].split()[-1]!r} without "
+            f"a line break. {FETCH_AGAIN} If the line is whole, add the break.",
             text.count("\n") + 1,
         )
     numbers = np.concatenate(parts)
@@ -141,14 +142,17 @@ def _location_form(source: Source, line: int, piece: str) -> str:
     return found[1] if found else "loc3d"
 
 
-def _ends_well(piece: str, words: list[str]) -> bool:
-    """Whether the last numbers are a time and, on a line of its own, a variance."""
-    alone = piece.rstrip().rpartition("\n")[2].lstrip() == words[-1]
-    return alone and words[-3].isdigit() and words[-2].isdigit()
+def _ends_well(piece: str) -> bool:
+    """Whether the last lines hold two numbers and one, as a time and a variance do."""
+    rest, _, variance = piece.rstrip().rpartition("\n")
+    return len(variance.split()) == 1 and len(rest.rstrip().rpartition("\n")[2].split()) == 2
 
 
-def _as_long_as_any(words: list[str]) -> bool:
-    return len(words) > 1 and len(words[-1]) >= max(map(len, words))
+def _evidently_whole(pieces: deque[str]) -> bool:
+    """Editors drop the last line break. DART's lines have one width, so it shows if that is all."""
+    lines = (re.sub(r"\n\s*+\Z", "", piece[-200:]).rpartition("\n")[2] for piece in pieces)
+    widths = set(map(len, lines))
+    return len(pieces) > 1 and len(widths) == 1 and min(widths) >= _FULL_WIDTH
 
 
 def _numbers(source: Source, words: list[str], lines: list[int]) -> np.ndarray:

@@ -14,7 +14,7 @@ from pdaf_py.errors import InputError
 from pdaf_py.observations.readers.netcdf import library
 from pdaf_py.observations.readers.records import MAX_VALUES, check_claim, record_error
 from pdaf_py.observations.readers.source import FETCH_AGAIN, Source
-from pdaf_py.observations.table import TIME
+from pdaf_py.observations.table import TIME, distinct
 from pdaf_py.observations.times import TimeError, decode_times, parse_times
 
 Choice = Callable[[list[str]], Collection[str]]
@@ -121,7 +121,7 @@ class File:
         stored = self._stored(variable)
         if variable.kind == "S" and stored.ndim and stored.shape[-1]:
             joined = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")[..., 0]
-            words, index = np.unique(joined, return_inverse=True)
+            words, index = distinct(joined.ravel())
             spelt = [word.decode(errors="replace").strip("\0 ") for word in words.tolist()]
             return np.asarray(np.array(spelt, dtype=str)[index.reshape(joined.shape)])
         if variable.kind != "U":
