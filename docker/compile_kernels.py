@@ -32,7 +32,8 @@ RUNS = [
     ("tec-petsc", MAPS),
     ("tec-petsc", [*MAPS, "filter.solver=direct"]),
     ("lorenz96", ["filter.tune=['inflation', 'radius']"]),
-    ("lorenz96", ["filter.method=etkf"]),
+    *(("lorenz96", [f"filter.method={name}"]) for name in ("etkf", "eakf", "lnetf", "pf")),
+    ("lorenz63", ["filter.method=eakf"]),
     ("thermosphere", ["model.cells=[12,6,20]", "spin_up.length='1h'"]),
     ("storm", ["model.cells=[12,6,20]", "spin_up.length='1h'", "output.every=1"]),
 ]

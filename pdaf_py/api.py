@@ -13,10 +13,23 @@ from numpy.typing import ArrayLike
 
 from pdaf_py.errors import AssimilationWarning, InputError, suggest
 from pdaf_py.filters import METHODS
-from pdaf_py.filters.base import Filter, Problem
+from pdaf_py.filters.base import Filter, Method, Problem
+from pdaf_py.filters.ensemble.base import EnsembleFilter
 from pdaf_py.parallel.comm import Comm, shared
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.geometry import Geometry
+
+# What a method without such a setting does anyway.
+_NEUTRAL = {
+    "radius": math.inf,
+    "taper": "gaspari_cohn",
+    "inflation": 1.0,
+    "adaptive_inflation": "none",
+    "relax_to_prior_spread": 0.0,
+    "relax_to_prior_perturbations": 0.0,
+    "temper_below": 0.0,
+    "rotate": False,
+}
 
 
 def analyse(
@@ -34,7 +47,13 @@ def analyse(
     geometry: str = "plane",
     period: Sequence[float | None] | float | None = None,
     inflation: float = 1.0,
-    inflate_unobserved: bool = True,
+    inflate_unobserved: bool | None = None,
+    adaptive_inflation: str = "none",
+    relax_to_prior_spread: float = 0.0,
+    relax_to_prior_perturbations: float = 0.0,
+    temper_below: float = 0.0,
+    resample_below: float | None = None,
+    regularisation: float | None = None,
     rotate: bool = False,
     seed: int = 0,
     comm: Any = None,
@@ -45,17 +64,28 @@ def analyse(
     predicted      (members, observations): what each member says that the instruments would see.
     observed       (observations,). One that is not finite is left out, with a warning.
     error_std      (observations,), or one number for all. The errors are uncorrelated.
-    method         "letkf", or one of the global "etkf", "enkf" and "denkf", which take no radius.
-    column_coords  (columns, d), and `obs_coords` (observations, d): for "letkf".
+    method         "letkf", "lestkf" or "lnetf", which need a radius; "eakf" or "ensrf", which may
+                   have one; or the global "etkf", "estkf", "enkf", "denkf", "netf" or "pf".
+    column_coords  (columns, d), and `obs_coords` (observations, d): with a radius.
     radius         observations further away than this do not count.
     taper          "gaspari_cohn", "exponential" or "boxcar": the weight of the inverse variance.
     taper_scale    where Gaspari-Cohn reaches zero, or the e-folding length. Default: `radius`.
     geometry       "plane", or "sphere": (longitude, latitude) in degrees, lengths in km.
     period         for a plane: a length or None for each axis.
     inflation      multiplies the forecast anomalies; where no observation is near, only if
-                   `inflate_unobserved`.
+                   `inflate_unobserved`. That is true by default, but for "lestkf", as in PDAF.
+    adaptive_inflation
+                   "global", or for "letkf" and "lestkf" "local": the factor that these
+                   innovations ask for, and `inflation` where they give none.
+    relax_to_prior_spread, relax_to_prior_perturbations
+                   the share of the way, 0 to 1, by which each cell's spread or each anomaly then
+                   goes back to that of `ensemble`, before any inflation.
+    temper_below   for "netf", "lnetf" and "pf": the least effective size, as a share of the
+                   members. The likelihood is flattened to keep it.
+    resample_below, regularisation
+                   for "pf": the share below which it resamples (1), and the noise on copies (1).
     rotate         mix the analysed members at random, keeping their mean and covariance.
-    seed           for `rotate` and "enkf". Give another one in each cycle.
+    seed           for `rotate`, "enkf" and "pf". Give another one in each cycle.
     comm           an mpi4py communicator. Each rank passes its own columns and its own
                    observations, split in any way, and gets its columns back, with the bits that
                    one rank would get from all the observations in rank order.
@@ -69,7 +99,19 @@ def analyse(
             axes = int(ranks.reduce(_width(column_coords), "MAX"))
             with ranks.together():
                 chosen = _filter(
-                    method, radius, taper, taper_scale, inflation, inflate_unobserved, rotate
+                    method,
+                    inflate_unobserved,
+                    radius=radius,
+                    taper=taper,
+                    taper_scale=taper_scale,
+                    inflation=inflation,
+                    adaptive_inflation=adaptive_inflation,
+                    relax_to_prior_spread=relax_to_prior_spread,
+                    relax_to_prior_perturbations=relax_to_prior_perturbations,
+                    temper_below=temper_below,
+                    resample_below=resample_below,
+                    regularisation=regularisation,
+                    rotate=bool(rotate),
                 )
                 if not isinstance(seed, numbers.Integral):
                     raise InputError(f"seed must be a whole number, not {seed!r}.")
@@ -102,39 +144,37 @@ def analyse(
     return analysis.reshape(states.shape)
 
 
-def _filter(
-    method: str,
-    radius: float | None,
-    taper: str,
-    taper_scale: float | None,
-    inflation: float,
-    inflate_unobserved: bool,
-    rotate: bool,
-) -> Filter:
+def _filter(method: str, inflate_unobserved: bool | None, **given: Any) -> Filter:
     if method not in METHODS:
         raise InputError(f"method {method!r} is unknown. {suggest(str(method), METHODS)}")
     kind = METHODS[method]
     if not issubclass(kind, Filter):
         raise InputError(f"method {method!r} needs a model, and so `pdaf-py run`. Use 'letkf'.")
-    if kind.localized and radius is None:
+    takes = _keys(kind)
+    if takes.get("radius") is dataclasses.MISSING and given["radius"] is None:
         raise InputError(f"method {method!r} needs a radius. For a global analysis use 'etkf'.")
-    takes = {field.name for field in dataclasses.fields(kind)}
     settings: dict[str, Any] = {}
-    for name, value, neutral in (
-        ("radius", _number("radius", radius), (None, math.inf)),
-        ("taper", taper, ("gaspari_cohn",)),
-        ("taper_scale", _number("taper_scale", taper_scale), (None,)),
-        ("inflation", _number("inflation", inflation), (1.0,)),
-        ("inflate_unobserved", bool(inflate_unobserved), (True, False)),
-        ("rotate", bool(rotate), (False,)),
-    ):
+    if issubclass(kind, EnsembleFilter):
+        asked = (
+            kind.single_inflates_unobserved if inflate_unobserved is None else inflate_unobserved
+        )
+        settings["inflate_unobserved"] = bool(asked)
+    for name, value in given.items():
+        if name not in ("taper", "adaptive_inflation", "rotate"):
+            value = _number(name, value)
         if name in takes and value is not None:
             settings[name] = value
-        elif value not in neutral:
+        elif value is not None and value != _NEUTRAL.get(name):
+            user = next(other for other, its in METHODS.items() if name in _keys(its))
             raise InputError(
-                f"method {method!r} does not use {name}. Leave it out, or use 'letkf'."
+                f"method {method!r} does not use {name}. Leave it out, or use {user!r}."
             )
     return kind(**settings)
+
+
+def _keys(kind: type[Method]) -> dict[str, Any]:
+    """With their defaults."""
+    return {field.name: field.default for field in dataclasses.fields(kind)}
 
 
 def _number(name: str, value: Any) -> float | None:

@@ -26,5 +26,6 @@ def require_format(found: object, latest: int, name: object = "") -> None:
 def suggest(found: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or all of them."""
     names = sorted(known)
-    close = difflib.get_close_matches(found, names, n=1)
+    close = difflib.get_close_matches(found, names)
+    close.sort(key=lambda name: sorted(name) != sorted(found))  # swapped letters come first
     return f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(names)}."

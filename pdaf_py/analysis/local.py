@@ -12,6 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pdaf_py.analysis import woodbury
+from pdaf_py.analysis.blocks import (
+    KEEP,
+    LATER,
+    UPDATE,
+    Cells,
+    Nearby,
+    View,
+    centre,
+    look,
+    put_back,
+    take_out,
+    view_of,
+)
 from pdaf_py.analysis.gram import accumulate_gram, residual
 from pdaf_py.analysis.inverse_root import (
     CONDITION_LIMIT,
@@ -33,22 +46,19 @@ from pdaf_py.analysis.lanes import (
     where,
 )
 from pdaf_py.analysis.neighbours import patches
-from pdaf_py.analysis.tapers import Localization, weigh
-from pdaf_py.analysis.transform import LARGEST, Mixer, as_cells, mix
+from pdaf_py.analysis.tapers import Localization
+from pdaf_py.analysis.transform import Mixer
 from pdaf_py.analysis.tridiagonal import reflect, tridiagonalise
 from pdaf_py.compiled import kernel
 
 _OBS_AT_ONCE = 128  # so that their panel stays in the first-level cache
 _REFINE_PAST = 1e4  # the condition number from which the mean's weights are refined
-_UPDATE, _KEEP, _TOO_PRECISE = 0, 1, 2
 
 
 class _Block(NamedTuple):
     """Scratch space for one block of columns. The last axis of most arrays is the lanes."""
 
-    points: np.ndarray
-    chosen: np.ndarray
-    weights: np.ndarray
+    trust: np.ndarray
     seen: np.ndarray
     panel: np.ndarray
     matrix: np.ndarray
@@ -58,57 +68,43 @@ class _Block(NamedTuple):
     nodes: np.ndarray
     pivots: np.ndarray
     sweep: np.ndarray
-    vectors: np.ndarray
     means: np.ndarray
     spare: np.ndarray
     correction: np.ndarray
 
 
 def local_transform(
-    forecast: np.ndarray,
-    analysis: np.ndarray,
-    columns: np.ndarray,
-    points: np.ndarray,
-    obs: np.ndarray,
-    obs_points: np.ndarray,
-    near: Localization,
-    inflation: float,
-    inflate_unobserved: bool,
+    cells: Cells, nearby: Nearby, inflation: float, trust: np.ndarray | None = None
 ) -> int:
-    """Analyse some `columns` of a C-ordered (members, columns, values) `forecast`.
+    """Analyse the columns of `nearby`, whose rows are [S, d]. Returns the cells not finite.
 
-    `analysis` may be the same array. `obs` is [S, d], one row an observation. The points are
-    (d, columns) and (d, observations). Returns the number of cells that were not finite.
+    `trust` has a factor for each column, on the weights of all its observations.
     """
-    members, _, values = forecast.shape
-    source = as_cells(forecast)
-    target = analysis.reshape(source.shape)
+    columns, points, obs, obs_points, near = nearby
+    source, target, values, members = cells.source, cells.target, cells.values, len(cells.source)
     padded = np.insert(obs, [members] * (-members % 4), 0.0, axis=1) if members % 4 else obs
-    # Past this many values, forming the transform and one matrix product is the cheaper way.
-    direct = values <= 1.5 * members
-    rules, mixer = quadrature_rules(), Mixer(members)
-    block = _allocate(len(points), members, values if direct else members, len(obs), rules)
-    missing = 0
+    rules, view, missing = quadrature_rules(), view_of(obs_points), 0
+    block = _allocate(members, rules)
     for patch, candidates in patches(points, columns, obs_points, near):
         fates = np.empty(len(patch), np.int64)
+        factors = np.ones(len(patch)) if trust is None else trust[patch]
         missing += _analyse_patch(
-            source, target, values, direct, patch, points, padded, obs_points, candidates, near,
-            inflation, inflate_unobserved, rules, block,
-            mixer.change, mixer.packed, mixer.increments, fates,
+            cells, patch, factors, points, padded, obs_points, candidates, near, inflation, rules,
+            view, block, fates,
         )  # fmt: skip
-        for column in patch[fates == _TOO_PRECISE]:
-            block.points[:] = points[:, [column]]
-            change = _precise_change(obs, obs_points, candidates, near, inflation, block)
-            missing += mixer.apply(change, source, target, column * values, (column + 1) * values)
+        for i in np.flatnonzero(fates == LATER):  # by a route that does not square S
+            count = look(points, patch[i : i + 1], obs_points, candidates, near, view)
+            rows = obs[view.chosen[:count]] * np.sqrt(view.weights[:count, :1] * factors[i])
+            change = woodbury.as_change(woodbury.square_root(rows, members), inflation)
+            start = patch[i] * values
+            missing += Mixer(members).apply(change, source, target, start, start + values)
     return missing
 
 
-def _allocate(axes: int, members: int, vectors: int, observations: int, rules: Rules) -> _Block:
+def _allocate(members: int, rules: Rules) -> _Block:
     side, nodes = round_up(members, 4) + 1, rules.shifts.shape[1]
     return _Block(
-        points=aligned(axes, LANES),
-        chosen=np.empty(observations + 1, np.int64),
-        weights=aligned(observations + 1, LANES),
+        trust=aligned(LANES),
         seen=aligned(LANES),
         panel=aligned(_OBS_AT_ONCE, 4, LANES),
         matrix=aligned(side, side, LANES),
@@ -118,127 +114,74 @@ def _allocate(axes: int, members: int, vectors: int, observations: int, rules: R
         nodes=aligned(2, nodes, LANES),
         pivots=aligned(members, nodes + 1, LANES),
         sweep=aligned(members, 5, LANES),
-        vectors=aligned(vectors // 2 + 1, members, 2, LANES),
         means=aligned(2, LANES),
         spare=aligned(members, 2, LANES),
         correction=aligned(2, members, LANES),
     )
 
 
-def _precise_change(
-    obs: np.ndarray,
-    obs_points: np.ndarray,
-    candidates: np.ndarray,
-    near: Localization,
-    inflation: float,
-    block: _Block,
-) -> np.ndarray:
-    """The transform of the column in the first lane, by a route that does not square S."""
-    count = weigh(block.points, obs_points, candidates, near, block.chosen, block.weights)
-    rows = obs[block.chosen[:count]] * np.sqrt(block.weights[:count, :1])
-    return woodbury.as_change(woodbury.square_root(rows, obs.shape[1] - 1), inflation)
-
-
 @kernel
 def _analyse_patch(
-    source: np.ndarray,
-    target: np.ndarray,
-    values: int,
-    direct: bool,
+    cells: Cells,
     patch: np.ndarray,
+    trust: np.ndarray,
     points: np.ndarray,
     obs: np.ndarray,
     obs_points: np.ndarray,
     candidates: np.ndarray,
     near: Localization,
     inflation: float,
-    inflate_unobserved: bool,
     rules: Rules,
+    view: View,
     block: _Block,
-    change: np.ndarray,
-    packed: np.ndarray,
-    increments: np.ndarray,
     fates: np.ndarray,
 ) -> int:
-    members, vectors, missing = len(source), block.vectors, 0
+    chosen, weights, missing = view.chosen, view.weights, 0
     for first in range(0, len(patch), LANES):
         columns, fate = patch[first : first + LANES], fates[first : first + LANES]
-        for axis in range(len(points)):
-            for lane in range(LANES):
-                block.points[axis, lane] = points[axis, columns[min(lane, len(columns) - 1)]]
-        seen = _form_matrices(obs, obs_points, candidates, near, block)
+        for lane in range(LANES):
+            block.trust[lane] = trust[min(first + lane, len(patch) - 1)]
+        seen, total = look(points, columns, obs_points, candidates, near, view), splat(0.0)
+        for k in range(seen):
+            store(weights, k, load(weights, k) * load(block.trust, 0))
+            total += load(weights, k)
+        store(block.seen, 0, total)
+        for k in range(0, seen, _OBS_AT_ONCE):
+            end = min(seen, k + _OBS_AT_ONCE)
+            accumulate_gram(obs, chosen[k:end], weights[k:end], k == 0, block.matrix, block.panel)
         if seen:
-            if direct:
-                _gather(source, values, columns, vectors)
-            else:
-                _set_identity(vectors)
-            _transform_vectors(values if direct else members, inflation, obs, seen, rules, block)
-
-        for lane, column in enumerate(columns):
-            start, stop = column * values, (column + 1) * values
+            take_out(cells, columns)
+            _transform_vectors(cells.vectors, cells.slots, inflation, obs, seen, rules, view, block)
+        for lane in range(len(columns)):
             if block.seen[lane] == 0:
-                fate[lane] = _KEEP
-                factor = inflation if inflate_unobserved else 1.0
-                missing += _inflate(source, target, start, stop, factor)
-            elif not block.bound[lane] <= CONDITION_LIMIT:
-                fate[lane] = _TOO_PRECISE
+                fate[lane] = KEEP
             else:
-                fate[lane] = _UPDATE
-                if not direct:
-                    for j in range(members):
-                        for i in range(members):
-                            change[j, i] = vectors[(j + 1) >> 1, i, (j + 1) & 1, lane] - (i == j)
-                    missing += mix(change, source, target, start, stop, packed, increments)
-        if direct:
-            missing += _scatter(vectors, values, columns, fate, source, target)
+                fate[lane] = UPDATE if block.bound[lane] <= CONDITION_LIMIT else LATER
+        missing += put_back(cells, columns, fate)
     return missing
 
 
 @kernel
-def _form_matrices(
-    obs: np.ndarray,
-    obs_points: np.ndarray,
-    candidates: np.ndarray,
-    near: Localization,
-    block: _Block,
-) -> int:
-    """S'WS, S'Wd and the total weight of each lane. Returns how many observations are near."""
-    chosen, weights, seen = block.chosen, block.weights, splat(0.0)
-    count = weigh(block.points, obs_points, candidates, near, chosen, weights)
-    for k in range(count):
-        seen += load(weights, k)
-    store(block.seen, 0, seen)
-    for k in range(0, count, _OBS_AT_ONCE):
-        end = min(count, k + _OBS_AT_ONCE)
-        accumulate_gram(obs, chosen[k:end], weights[k:end], k == 0, block.matrix, block.panel)
-    return count
-
-
-@kernel
 def _transform_vectors(
-    count: int, inflation: float, obs: np.ndarray, seen: int, rules: Rules, block: _Block
+    vectors: np.ndarray,
+    slots: int,
+    inflation: float,
+    obs: np.ndarray,
+    seen: int,
+    rules: Rules,
+    view: View,
+    block: _Block,
 ) -> None:
-    """Turn `count` vectors of forecast members into analysis members.
-
-    They are stored in pairs, (pairs, members, 2, LANES), after a first slot that is kept for S'Wd.
-    """
+    """Turn vectors of forecast members into analysis members. The first slot is for S'Wd."""
     matrix, band, scratch, means = block.matrix, block.band, block.scratch, block.means
-    nodes, pivots, sweep, n = block.nodes, block.pivots, block.sweep, block.vectors.shape[1]
+    nodes, pivots, sweep, n = block.nodes, block.pivots, block.sweep, vectors.shape[1]
     tridiagonalise(matrix, n, band, scratch)
     used = factorise(band, n, rules, block.bound, nodes, pivots)
-    factor = splat(inflation)
-    for index in range(count // 2 + 1):
-        pair = block.vectors[index]
-        first, end = int(index == 0), min(2, count + 1 - 2 * index)
+    for index in range(len(vectors)):
+        pair = vectors[index]
+        first, end = int(index == 0), min(2, slots - 2 * index)
         for which in range(first, end):
-            # Counting from the first member gives identical members anomalies of exactly zero.
-            origin, offset = load(pair, (0, which)), splat(0.0)
-            for i in range(n):
-                offset += load(pair, (i, which)) - origin
-            offset = offset / splat(float(n))
-            for i in range(n):
-                store(pair, (i, which), (load(pair, (i, which)) - origin - offset) * factor)
-            store(means, which, origin + offset)
+            store(means, which, centre(pair, which, inflation))
         if index == 0:
             for i in range(n):
                 store(pair, (i, 0), load(matrix, (len(matrix) - 1, i)))
@@ -246,7 +189,7 @@ def _transform_vectors(
         if index == 0:
             solve(band, n, pair, scratch)
             if anywhere(splat(_REFINE_PAST) <= load(block.bound, 0)):
-                _refine(obs, seen, block)
+                _refine(obs, seen, view, block)
         for which in range(first, end):
             shift = splat(0.0)
             for i in range(n):
@@ -260,7 +203,7 @@ def _transform_vectors(
 
 
 @kernel
-def _refine(obs: np.ndarray, seen: int, block: _Block) -> None:
+def _refine(obs: np.ndarray, seen: int, view: View, block: _Block) -> None:
     """One step of iterative refinement of A^(-1) S'Wd in scratch[0], in ill-conditioned lanes.
 
     Precise observations can ask for large weights, which magnify the rounding in S'WS.
@@ -270,69 +213,10 @@ def _refine(obs: np.ndarray, seen: int, block: _Block) -> None:
         store(spare, (i, 0), splat(0.0))
         store(spare, (i, 1), load(scratch, (0, i)))
     reflect(block.matrix, n, spare, 1)
-    residual(obs, block.chosen[:seen], block.weights, spare)
+    residual(obs, view.chosen[:seen], view.weights, spare)
     reflect(block.matrix, n, spare, -1)
     solve(block.band, n, spare, block.correction)
     for i in range(n):
         rough = load(scratch, (0, i))
         fine = rough + load(block.correction, (0, i))
         store(scratch, (0, i), where(splat(_REFINE_PAST) <= load(block.bound, 0), fine, rough))
-
-
-@kernel
-def _gather(source: np.ndarray, values: int, columns: np.ndarray, vectors: np.ndarray) -> None:
-    for i in range(len(source)):
-        for lane, column in enumerate(columns):
-            for value in range(values):
-                cell = column * values + value
-                vectors[(value + 1) >> 1, i, (value + 1) & 1, lane] = source[i, cell]
-
-
-@kernel
-def _set_identity(vectors: np.ndarray) -> None:
-    """The analysis of the unit vectors is the transform itself."""
-    members = vectors.shape[1]
-    for j in range(members):
-        for i in range(members):
-            store(vectors, ((j + 1) >> 1, i, (j + 1) & 1), splat(1.0 if i == j else 0.0))
-
-
-@kernel
-def _scatter(
-    vectors: np.ndarray,
-    values: int,
-    columns: np.ndarray,
-    fate: np.ndarray,
-    source: np.ndarray,
-    target: np.ndarray,
-) -> int:
-    missing = 0
-    for i in range(len(source)):
-        for lane, column in enumerate(columns):
-            if fate[lane] == _UPDATE:
-                for value in range(values):
-                    new = vectors[(value + 1) >> 1, i, (value + 1) & 1, lane]
-                    cell = column * values + value
-                    if abs(new) <= LARGEST:
-                        target[i, cell] = new
-                    else:
-                        target[i, cell] = source[i, cell]
-                        missing += i == 0
-    return missing
-
-
-@kernel
-def _inflate(source: np.ndarray, target: np.ndarray, start: int, stop: int, factor: float) -> int:
-    members, missing = len(source), 0
-    for cell in range(start, stop):
-        origin, offset = source[0, cell], 0.0
-        for i in range(members):
-            offset += source[i, cell] - origin
-        offset /= members
-        finite = abs(offset) <= LARGEST
-        missing += not finite
-        for i in range(members):
-            old = source[i, cell]
-            grown = old + (factor - 1) * (old - origin - offset)
-            target[i, cell] = grown if finite and factor != 1 else old
-    return missing

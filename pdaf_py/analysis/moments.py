@@ -16,10 +16,15 @@ def moments(ensemble: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def limit_spread(ensemble: np.ndarray, limit: np.ndarray) -> None:
     """Where a cell's spread is above `limit`, draw its members in to that. The mean stays."""
     mean, spread = moments(ensemble)
-    over = spread > limit
-    mean, share = mean[over], limit[over] / spread[over]
+    stretch(ensemble, mean, np.divide(limit, spread, np.ones_like(spread), where=spread > limit))
+
+
+def stretch(ensemble: np.ndarray, mean: np.ndarray, factors: np.ndarray) -> None:
+    """Multiply the anomalies, in the cells where the mean and the factor are finite."""
+    changed = np.isfinite(mean) & np.isfinite(factors) & (factors != 1)
+    mean, factors = mean[changed], factors[changed]
     for member in ensemble:
-        member[over] = mean + share * (member[over] - mean)
+        member[changed] = mean + factors * (member[changed] - mean)
 
 
 @kernel

@@ -6,6 +6,8 @@ from pdaf_py.filters.ensemble.global_update import HalfGain, SquareRoot
 from pdaf_py.filters.ensemble.local_update import LocalSubspaceTransform, LocalTransform
 from pdaf_py.filters.ensemble.on_demand import OnDemand
 from pdaf_py.filters.ensemble.perturbed import PerturbedObservations
+from pdaf_py.filters.ensemble.serial import Serial
+from pdaf_py.filters.ensemble.weighted import LocalNonlinearTransform, NonlinearTransform, Particles
 from pdaf_py.filters.linear.kalman import Kalman
 from pdaf_py.filters.unscented.method import LocalUnscented, Unscented
 
@@ -16,6 +18,11 @@ METHODS: dict[str, type[Filter | StateFilter]] = {
     "estkf": SquareRoot,
     "enkf": PerturbedObservations,
     "denkf": HalfGain,
+    "eakf": Serial,
+    "ensrf": Serial,
+    "netf": NonlinearTransform,
+    "lnetf": LocalNonlinearTransform,
+    "pf": Particles,
     "enodkf": OnDemand,
     "ukf": Unscented,
     "lukf": LocalUnscented,

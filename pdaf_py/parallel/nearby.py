@@ -16,26 +16,39 @@ def gather_nearby(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The observations of all ranks that are within reach of this rank's (d, columns) `points`.
 
-    Each rank gives its own `rows` and `obs_points`. What comes back is in rank order. All ranks
-    learn one box round each rank's columns, and ask only those that they reach for a finer cover.
+    Each rank gives its own `rows` and `obs_points`. What comes back is in rank order.
     """
     if comm.size == 1:
         return rows, obs_points
-    own = cover(points, _COVER_DEPTH)
-    outlines = comm.stack(np.append(len(own), _hull(own)))
-    counts, hulls = outlines[:, 0].astype(int), outlines[:, 1:].reshape(comm.size, 2, -1)
-    reached = dict(_reach(obs_points, np.arange(len(rows)), np.flatnonzero(counts), hulls, near))
-    askers = comm.deliver(dict.fromkeys(reached))
-    shapes = {rank: (counts[rank], *own.shape[1:]) for rank in reached}
-    outgoing = {}
-    for rank, boxes in comm.exchange(dict.fromkeys(askers, own), shapes).items():
-        if len(wanted := sift(obs_points, reached.pop(rank), boxes, near)):
-            outgoing[rank] = rows[wanted], obs_points[:, wanted]
+    wanted = wanted_nearby(points, obs_points, near, comm)
+    outgoing = {rank: (rows[own], obs_points[:, own]) for rank, own in wanted.items()}
     parts = [(rows[:0], obs_points[:, :0]), *comm.deliver(outgoing).values()]
     return (
         np.concatenate([part[0] for part in parts]),
         np.ascontiguousarray(np.concatenate([part[1] for part in parts], axis=1)),
     )
+
+
+def wanted_nearby(
+    points: np.ndarray, obs_points: np.ndarray, near: Localization, comm: Comm
+) -> dict[int, np.ndarray]:
+    """By rank: which of this rank's observations are within reach of that one's `points`.
+
+    All ranks learn one box round each rank's points, and ask only those that they reach for a
+    finer cover.
+    """
+    own = cover(points, _COVER_DEPTH)
+    outlines = comm.stack(np.append(len(own), _hull(own)))
+    counts, hulls = outlines[:, 0].astype(int), outlines[:, 1:].reshape(comm.size, 2, -1)
+    everyone = np.arange(obs_points.shape[1])
+    reached = dict(_reach(obs_points, everyone, np.flatnonzero(counts), hulls, near))
+    askers = comm.deliver(dict.fromkeys(reached))
+    shapes = {rank: (counts[rank], *own.shape[1:]) for rank in reached}
+    wanted = {}
+    for rank, boxes in comm.exchange(dict.fromkeys(askers, own), shapes).items():
+        if len(within := sift(obs_points, reached.pop(rank), boxes, near)):
+            wanted[rank] = within
+    return wanted
 
 
 def _reach(

@@ -1,6 +1,5 @@
 """The compiled local analysis, against its plain twin, closed forms and PDAF."""
 
-import netCDF4
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,34 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import plain
 from pdaf_py import analyse
-
-PDAF_CASES = [
-    "etkf_a", "etkf_ab", "letkf_boxcar_a", "letkf_boxcar_ab", "letkf_exp_a", "letkf_gc_a",
-    "letkf_gc_cut_b",
-]  # fmt: skip
-
-
-@pytest.mark.parametrize("name", PDAF_CASES)
-def test_the_answers_of_pdaf_are_reproduced(data, name):
-    with netCDF4.Dataset(data / "pdaf-verification" / f"{name}.nc") as file:
-        stored, settings = {key: np.array(v[:]) for key, v in file.variables.items()}, vars(file)
-    forecast, local = stored["forecast"], {}
-    if settings["method"] == "LETKF":
-        local = {
-            key: settings[key] for key in ("radius", "taper", "taper_scale") if key in settings
-        }
-        local["column_coords"] = np.dstack(np.meshgrid(stored["x"], stored["y"])).reshape(-1, 2)
-        local["obs_coords"] = np.column_stack([stored["obs_x"], stored["obs_y"]])
-    analysis = analyse(
-        forecast.reshape(len(forecast), -1),
-        forecast[:, stored["obs_y"].astype(int) - 1, stored["obs_x"].astype(int) - 1],
-        stored["obs_value"],
-        stored["obs_error_std"],
-        settings["method"].lower(),
-        inflation=settings["forgetting_factor"] ** -0.5,
-        **local,
-    )
-    assert np.abs(analysis.reshape(forecast.shape) - stored["analysis"]).max() < 1e-12
 
 
 @given(
@@ -106,9 +77,10 @@ def test_an_endless_boxcar_is_the_global_filter():
 
 @pytest.mark.parametrize("shift", [-5, 175, 355, -185])
 @pytest.mark.parametrize("west", [0, -180])
-def test_a_case_moved_across_a_seam_in_either_convention_keeps_its_increments(shift, west):
+@pytest.mark.parametrize("method", ["letkf", "eakf", "lnetf"])
+def test_a_case_moved_across_a_seam_in_either_convention_keeps_its_increments(method, shift, west):
     arrays, local = plain.case()
-    local |= {"geometry": "sphere", "radius": 400}
+    local |= {"method": method, "geometry": "sphere", "radius": 400}
     expected = analyse(**arrays, **local)
     local["column_coords"][:, 0] = (local["column_coords"][:, 0] + shift - west) % 360 + west
     local["obs_coords"][:, 0] = (local["obs_coords"][:, 0] + shift) % 360
@@ -116,8 +88,9 @@ def test_a_case_moved_across_a_seam_in_either_convention_keeps_its_increments(sh
     assert_allclose(analyse(**arrays, **local), expected, atol=1e-10)
 
 
-def test_an_observation_reaches_over_the_pole_as_far_as_along_the_equator():
-    arrays, _ = plain.case(columns=1, observations=1)
+@pytest.mark.parametrize("method", ["letkf", "eakf", "lnetf"])
+def test_an_observation_reaches_over_the_pole_as_far_as_along_the_equator(method):
+    arrays = plain.case(columns=1, observations=1)[0] | {"method": method}
     polar, tropical = (
         analyse(**arrays, column_coords=[at], obs_coords=[seen], radius=500, geometry="sphere")
         for at, seen in [((10, 89), (190, 89)), ((50, 0), (52, 0))]

@@ -1,4 +1,4 @@
-"""The global filters against the exact Kalman filter, and what holds for all four methods."""
+"""The global filters against the exact Kalman filter, and what holds for all ensemble filters."""
 
 import tracemalloc
 
@@ -27,10 +27,14 @@ def anomalies(ensemble):
     return ensemble - ensemble.mean(axis=0)
 
 
-@pytest.fixture(params=["letkf", "etkf", "enkf", "denkf"])
+@pytest.fixture(
+    params=["letkf", "etkf", "enkf", "denkf", "eakf", "local eakf", "netf", "lnetf", "pf"]
+)
 def case(request):
     arrays, local = plain.case()
-    return arrays | {"method": request.param} | (local if request.param == "letkf" else {})
+    return (
+        arrays | {"method": request.param.split()[-1]} | (local if request.param[0] == "l" else {})
+    )
 
 
 def keeping(case, chosen):
@@ -40,10 +44,14 @@ def keeping(case, chosen):
 
 
 @sizes
-def test_the_etkf_has_the_kalman_mean_and_covariance(seed, members, observations):
+@pytest.mark.parametrize("method", ["etkf", "eakf"])
+def test_a_square_root_filter_has_the_kalman_mean_and_covariance(
+    method, seed, members, observations
+):
+    observations = observations if method == "etkf" else min(observations, 200)
     arrays = flat_case(seed, members, observations)
     mean, covariance, _ = plain.kalman(**arrays)
-    analysis = analyse(**arrays, method="etkf", rotate=seed % 2, seed=seed)
+    analysis = analyse(**arrays, method=method, rotate=seed % 2, seed=seed)
     assert_allclose(analysis.mean(axis=0), mean, atol=1e-9)
     assert_allclose(np.cov(analysis.T), covariance, atol=1e-9)
 

@@ -50,6 +50,40 @@ def test_any_split_gives_the_bits_of_one_rank(world, method, columns, rows, obse
     )  # fmt: skip
 
 
+@pytest.mark.parametrize(
+    ("columns", "rows", "observations"),
+    [
+        ("runs", "scattered", 1300),
+        ("scattered", "last", 40),
+        ("last", "runs", 2),
+        ("runs", "runs", 0),
+    ],
+)
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"method": "eakf", "radius": 0.8, "adaptive_inflation": "global"},
+        {"method": "eakf", "relax_to_prior_perturbations": 0.3},
+        {"method": "lnetf", "radius": 0.8, "temper_below": 0.3},
+        {"method": "lestkf", "radius": 0.8, "adaptive_inflation": "local"},
+        {"method": "netf", "temper_below": 0.3, "relax_to_prior_spread": 0.3},
+        {"method": "pf"},
+    ],
+)
+def test_so_it_does_for_serial_weighted_and_adaptive_filters(
+    world, keys, columns, rows, observations
+):
+    arrays, local = plain.case(columns=150, values=3, observations=observations)
+    arrays["observed"] *= 2
+    # Ranks whose observations lie in strips hear only from their neighbours.
+    local["obs_coords"][:, 0] = np.sort(local["obs_coords"][:, 0])
+    for split in [rows, "runs"][: 1 + (rows == "scattered")]:
+        compare(
+            world, arrays, local if "radius" in keys else {}, owners(columns, 150, world.size),
+            owners(split, observations, world.size), inflation=1.1, **keys,
+        )  # fmt: skip
+
+
 @pytest.mark.parametrize("reach", [0.04, 0.3, 3])
 @pytest.mark.parametrize("space", ["sphere", None, (10, 10)])
 def test_strips_with_land_give_the_bits_of_one_rank_for_any_radius(

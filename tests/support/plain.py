@@ -36,15 +36,13 @@ def weight(distance, taper, scale):
 
 
 def letkf(
-    ensemble, predicted, observed, error_std, *, column_coords, obs_coords, radius,
-    taper="gaspari_cohn", taper_scale=None, geometry="plane", period=None, inflation=1.0,
-):  # fmt: skip
+    ensemble, predicted, observed, error_std, *, column_coords, obs_coords, inflation=1.0, **near
+):
     """Hunt, Kostelich and Szunyogh (2007), with an SVD so that precise observations stay exact."""
     members, analysis = len(ensemble), np.empty_like(ensemble)
     seen = inflation * (predicted - predicted.mean(axis=0))
     for column, point in enumerate(column_coords):
-        distance = distances(point, obs_coords, geometry, period)
-        root = np.sqrt(weight(distance, taper, taper_scale or radius) * (distance <= radius))
+        root = np.sqrt(tapered(point, obs_coords, **near))
         root /= error_std * np.sqrt(members - 1)
         padded = np.hstack([seen * root, np.zeros((members, members))])
         basis, singular, right = np.linalg.svd(padded, full_matrices=False)
@@ -53,6 +51,49 @@ def letkf(
         transform = basis / np.sqrt(1 + singular**2) @ basis.T + shift
         mean = ensemble[:, column].mean(axis=0)
         analysis[:, column] = mean + transform @ (inflation * (ensemble[:, column] - mean))
+    return analysis
+
+
+def tapered(point, others, radius, taper="gaspari_cohn", taper_scale=None, **space):
+    distance = distances(point, others, **space)
+    return weight(distance, taper, taper_scale or radius) * (distance <= radius)
+
+
+def widened(ensemble, inflation):
+    return ensemble.mean(axis=0) + inflation * (ensemble - ensemble.mean(axis=0))
+
+
+def eakf(
+    ensemble, predicted, observed, error_std, *, column_coords, obs_coords, inflation=1.0, **near
+):
+    """Anderson (2003): adjust one observation's members, and regress that on all else."""
+    analysis, seen = widened(ensemble, inflation), widened(predicted, inflation)
+    for k, place in enumerate(obs_coords):
+        mean, variance = seen[:, k].mean(), seen[:, k].var(ddof=1)
+        after = 1 / (1 / variance + error_std[k] ** -2)
+        anomaly, centre = (
+            seen[:, k] - mean,
+            after * (mean / variance + observed[k] / error_std[k] ** 2),
+        )
+        increment = centre + np.sqrt(after / variance) * anomaly - seen[:, k]
+        for values, coords in ((analysis, column_coords), (seen[:, :, None], obs_coords)):
+            slope = np.tensordot(anomaly, values - values.mean(axis=0), 1) / (anomaly @ anomaly)
+            values += increment[:, None, None] * slope * tapered(place, coords, **near)[:, None]
+    return analysis
+
+
+def lnetf(
+    ensemble, predicted, observed, error_std, *, column_coords, obs_coords, inflation=1.0, **near
+):
+    """Tödter and Ahrens (2015), with an eigendecomposition for each column."""
+    analysis = widened(ensemble, inflation)
+    misfits = ((widened(predicted, inflation) - observed) / error_std) ** 2
+    for column, point in enumerate(column_coords):
+        cost = misfits @ tapered(point, obs_coords, **near) / 2
+        w = np.exp(cost.min() - cost) / np.exp(cost.min() - cost).sum()
+        squares, basis = np.linalg.eigh(len(w) * (np.diag(w) - np.outer(w, w)))
+        values, mean = analysis[:, column], analysis[:, column].mean(axis=0)
+        values[:] = mean + (basis * np.sqrt(squares.clip(0)) @ basis.T + w) @ (values - mean)
     return analysis
 
 

@@ -49,7 +49,9 @@ class EnsembleFilter(Filter):
         if self.cap_inflation and self.inflate_unobserved:
             raise InputError("cap_inflation undoes inflate_unobserved. Set only one of them.")
         if (how := self.adaptive_inflation) not in _ADAPTIVE:
-            raise InputError(f"adaptive_inflation {how!r} is unknown. {suggest(how, _ADAPTIVE)}")
+            raise InputError(
+                f"adaptive_inflation {how!r} is unknown. {suggest(str(how), _ADAPTIVE)}"
+            )
         if how == "local" and not self.adapts_locally:
             raise InputError(
                 "adaptive_inflation 'local' needs the method letkf or lestkf. Use 'global'."
@@ -60,6 +62,11 @@ class EnsembleFilter(Filter):
     def random(self) -> bool:
         """Whether it draws random numbers."""
         return self.rotate
+
+    @property
+    def idle_inflation(self) -> float:
+        """The factor where no observation counts."""
+        return float(self.inflation) if self.inflate_unobserved else 1.0
 
     def plain(self) -> Self:
         """The same filter, with no inflation of any kind and no relaxation."""

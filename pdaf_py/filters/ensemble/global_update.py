@@ -39,8 +39,7 @@ class GlobalFilter(EnsembleFilter):
             compressed = fold_rows(rows, leaf, merge, comm)
             change = woodbury.as_change(self.solve(compressed, members), self.inflation)
         else:
-            inflation = self.inflation if self.inflate_unobserved else 1.0
-            change = woodbury.as_change(np.eye(members), inflation)
+            change = woodbury.as_change(np.eye(members), self.idle_inflation)
         return mix_all(change, problem.forecast, analysis)
 
 

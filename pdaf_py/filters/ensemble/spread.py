@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdaf_py.analysis.moments import moments
+from pdaf_py.analysis.moments import moments, stretch
 from pdaf_py.filters.base import Problem
 
 _LEAST_FORGETTING, _MOST_FORGETTING = 0.01, 100.0
@@ -41,11 +41,3 @@ def relax_spread(analysis: np.ndarray, before: np.ndarray, share: float) -> None
     mean, spread = moments(analysis)
     with np.errstate(all="ignore"):
         stretch(analysis, mean, 1 + share * (before - spread) / spread)
-
-
-def stretch(ensemble: np.ndarray, mean: np.ndarray, factors: np.ndarray) -> None:
-    """Multiply the anomalies, in the cells where the mean and the factor are finite."""
-    changed = np.isfinite(mean) & np.isfinite(factors) & (factors != 1)
-    with np.errstate(invalid="ignore"):
-        for member in ensemble:
-            np.copyto(member, mean + factors * (member - mean), where=changed)
