@@ -1,5 +1,6 @@
 """A grid and its fields, as one rank sees them during the analysis."""
 
+import hashlib
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,6 +12,8 @@ from pdaf_py.parallel.decomposition import Decomposition, box_shape
 from pdaf_py.state.fields import Field, Packing
 from pdaf_py.state.grid import Grid
 from pdaf_py.state.quantities import Quantity
+
+_SAMPLE = 256  # columns
 
 
 class Domain:
@@ -47,6 +50,25 @@ class Domain:
             values, _ = found.setdefault(place, ([], field.grid(self.grid).coords(self.box)))
             values += range(self.packing.values)[self.packing.slots[name]]
         return [(np.array(values), coords) for values, coords in found.values()]
+
+    @cached_property
+    def places_digest(self) -> str:
+        """Of where the cells lie, to tell two grids of one shape apart.
+
+        It is of rounded coordinates, since another processor may compute other last bits.
+        """
+        digest, columns = hashlib.blake2b(digest_size=12), math.prod(self.grid.shape)
+        sample = np.unique(np.linspace(0, columns - 1, _SAMPLE).astype(np.int64))
+        for field in self.packing.fields.values():
+            grid = field.grid(self.grid)
+            parts = [axis.values for axis in grid.axes]
+            if grid.mesh is not None:
+                parts = [grid.mesh.x, grid.mesh.y]
+            if field.levels is not None:
+                parts.append(field.heights(sample))
+            for part in parts:
+                digest.update(np.nan_to_num(part.round(9) + 0.0).astype("<f4").tobytes())
+        return digest.hexdigest()
 
     def states(self, runs: int) -> np.ndarray:
         return np.empty((runs, math.prod(box_shape(self.box)), self.packing.values))

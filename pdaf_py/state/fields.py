@@ -9,6 +9,7 @@ import numpy as np
 
 from pdaf_py.errors import InputError
 from pdaf_py.state.grid import Axis, Grid
+from pdaf_py.state.mesh import unmasked
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,7 @@ class Field:
         if self.terrain is not None and self.levels is None:
             raise InputError(f"field {self.name!r}: `terrain` needs `levels`.")
         if self.terrain is not None and not callable(self.terrain):
-            terrain = np.ma.filled(np.ma.asarray(self.terrain, dtype=float), np.nan)
-            object.__setattr__(self, "terrain", np.ascontiguousarray(terrain))
+            object.__setattr__(self, "terrain", np.ascontiguousarray(unmasked(self.terrain)))
 
     @property
     def staggered(self) -> bool:
@@ -72,7 +72,7 @@ class Field:
             return np.broadcast_to(self.levels.values, shape)
         if not callable(self.terrain):
             return self.terrain.reshape(shape[1], -1)[:, columns].T
-        heights = np.ma.filled(np.ma.asarray(self.terrain(columns), dtype=float), np.nan)
+        heights = unmasked(self.terrain(columns))
         if heights.shape != shape:
             raise InputError(
                 f"field {self.name!r}: `terrain` must return (columns, levels), here {shape}, "

@@ -57,7 +57,8 @@ class Locator:
 
     def _search(self, x: np.ndarray, y: np.ndarray) -> list[tuple[np.ndarray, ...]]:
         """In batches: some of the points, their corners and their weights."""
-        points, batches = cartesian(x, y, self._spherical), []
+        points = cartesian(x, y, self._spherical)
+        batches: list[tuple[np.ndarray, ...]] = []
         left, reach = np.ones(len(x), dtype=bool), self._radii.max(initial=0)
 
         def attempt(rows: np.ndarray, cells: np.ndarray) -> None:

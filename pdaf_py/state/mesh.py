@@ -145,6 +145,11 @@ def cartesian(x: np.ndarray, y: np.ndarray, spherical: bool) -> np.ndarray:
     return np.stack([level * cos(lon), level * sin(lon), sin(y)], axis=-1)
 
 
+def unmasked(values: ArrayLike) -> np.ndarray:
+    """As floats, with NaN for what is masked."""
+    return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))
+
+
 def turned(degrees: np.ndarray) -> np.ndarray:
     """From -180 to 180."""
     return degrees - 360 * np.rint(degrees / 360)
@@ -157,12 +162,12 @@ def _rim_of(shape: tuple[int, ...]) -> np.ndarray:
 def _coordinates(
     x: ArrayLike, y: ArrayLike, spherical: bool, valid: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    x, y = (np.ma.filled(np.ma.asarray(values, dtype=float), np.nan) for values in (x, y))
+    x, y = unmasked(x), unmasked(y)
     if x.shape != y.shape:
         raise InputError(f"a grid's coordinates need one shape, not {x.shape} and {y.shape}.")
     known = (np.abs(x) < _FILL[spherical]) & (np.abs(y) < _FILL[spherical])
     if valid is not None:
-        trusted = np.ma.filled(np.ma.asarray(valid), 0)
+        trusted = unmasked(valid)
         if trusted.shape != x.shape:
             raise InputError(f"`valid` needs the grid's shape, {x.shape}, not {trusted.shape}.")
         known &= np.nan_to_num(trusted) != 0
@@ -186,14 +191,14 @@ def _blanked(both: np.ndarray) -> np.ndarray:
 
 
 def _triangles(given: ArrayLike, nodes: int) -> np.ndarray:
-    triangles = np.ma.filled(np.ma.asarray(given), -1)
+    triangles = unmasked(given)
     if triangles.ndim != 2 or triangles.shape[1] != 3 or not len(triangles):
         raise InputError(f"`triangles` needs the shape (triangles, 3), not {triangles.shape}.")
     wrong = ~((triangles >= 0) & (triangles < nodes) & (triangles == np.floor(triangles)))
     if wrong.any():
         row = int(wrong.any(axis=1).argmax())
         raise InputError(
-            f"triangles[{row}] is {triangles[row].tolist()}, but the nodes are numbered from 0 to "
-            f"{nodes - 1}. If yours count from 1, subtract 1."
+            f"triangles[{row}] has the node {triangles[row][wrong[row]][0]:.15g}, but the nodes "
+            f"are numbered from 0 to {nodes - 1}. If yours count from 1, subtract 1."
         )
     return triangles.astype(np.int32)

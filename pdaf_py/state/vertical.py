@@ -25,7 +25,8 @@ def among_fixed(levels: Axis, at: np.ndarray) -> Layers:
     layers, weights, inside = bracket(levels, at)
     if not levels.positive:
         return layers, weights, inside
-    share = _in_logarithm(levels, weights[:, 1], *levels.values[layers.T], at)
+    before, after = levels.values[layers.T]
+    share = _in_logarithm(levels, weights[:, 1], before, after, at)
     if levels.positive == "down":
         heights = np.broadcast_to(levels.values, (len(at), len(levels)))
         outermost, near = _near_surface(levels, heights, at)

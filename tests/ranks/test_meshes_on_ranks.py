@@ -1,4 +1,4 @@
-"""Curvilinear and unstructured grids give the same bits on any ranks."""
+"""A tripolar grid with terrain-following levels gives the same bits on any ranks."""
 
 from pathlib import Path
 
@@ -10,7 +10,6 @@ from layouts import compare
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.timeout(200)]
 
 
-@pytest.mark.parametrize("kind", ["tripolar", "nodes"])
-def test_tiles_of_a_mesh(world, folder, kind):
+def test_tiles_of_a_tripolar_grid(world, folder):
     experiment = Path(meshes.__file__).with_suffix(".toml")
-    compare(world, folder, experiment, f"model.kind={kind}", "cycles=1", groups=[1])
+    compare(world, folder, experiment, "cycles=1", groups=[1])

@@ -184,3 +184,11 @@ def domain(grid=PLANE, **keys):
 def test_bad_grids_are_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_grids_of_one_shape_are_told_apart_but_not_by_rounding():
+    x, y = skewed()
+    same, moved = (Grid.curvilinear(x * factor, y, units="m") for factor in (1 + 1e-15, 1.001))
+    assert domain(same).places_digest == domain().places_digest
+    others = domain(), domain(moved), domain(offset=(0.5, 0))
+    assert len({other.places_digest for other in others}) == 3
