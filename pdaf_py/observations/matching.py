@@ -48,7 +48,7 @@ def match(
     }
     kinds = {name: kind for name, own in fields.items() if (kind := usual_field(own, domain))}
 
-    proposed = {}
+    proposed, unfit = {}, {}
     for name in left:
         if (seen := found.usual[name]) is None:
             continue
@@ -57,11 +57,12 @@ def match(
             proposed[name] = fitting[0]
         elif fitting:
             found.doubts.append(_doubt(name, f"could be {' or '.join(fitting)}", fitting[0]))
-        elif (refusal := _near_miss(name, seen, kinds)) is not None:
-            found.doubts.append(refusal)
+        else:
+            unfit[name] = seen
 
     # Two names for one measurement would count it twice.
-    given = {name: to for name, to in found.fields.items() if name not in left} | source.rename
+    given = {name: to for name, to in found.fields.items() if name not in left}
+    given.update(source.rename)
     taken = {_role(usual(name), to): name for name, to in given.items()}
     rivals = Counter(_role(found.usual[name], to) for name, to in proposed.items())
     for name, to in proposed.items():
@@ -75,6 +76,8 @@ def match(
         else:
             found.fields[name] = to
             found.matched.append(name)
+    idle = {name: kind for name, kind in kinds.items() if name not in found.fields.values()}
+    found.doubts += filter(None, (_near_miss(name, seen, idle) for name, seen in unfit.items()))
     return found
 
 
@@ -125,7 +128,7 @@ def _near_miss(name: str, seen: Usual, kinds: Mapping[str, Usual]) -> str | None
     for to, kind in kinds.items():
         if {seen.kind, kind.kind} == {HEIGHT, ANOMALY}:
             cure = "Add or subtract the mean dynamic topography first, and then"
-            return _doubt(name, f"and {to} differ by the mean height of the sea", to, cure)
+            return _doubt(name, f"differs from {to} by the mean height of the sea", to, cure)
         if seen.kind == kind.kind and {kind.medium, seen.medium} == {SEA, AIR}:
             return _doubt(name, f"is of the {seen.medium}, and {to} of the {kind.medium}", to)
         if seen.kind == kind.kind:

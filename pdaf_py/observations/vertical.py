@@ -14,7 +14,6 @@ LEVEL, SURFACE = "level", "surface"
 _PLAIN_NAMES = {"down": "depth", "up": "height|alt(itude)?($|_)|elevation"}
 _SIGNS = {"up": 1, "down": -1}
 _MIDDLE_LATITUDE = 45.0  # for gravity, where the grid has no latitudes
-_ROUNDINGS = np.floor, np.ceil
 _CHUNK_ROWS = 2**15
 
 
@@ -84,9 +83,9 @@ def in_field(
     placed = np.full(len(x), np.nan)
     inside = np.flatnonzero((vertical >= 1) & (vertical <= len(levels)))
     for rows in np.split(inside, range(_CHUNK_ROWS, len(inside), _CHUNK_ROWS)):
-        heights, at = levels_at(field, grid, x[rows], y[rows]), vertical[rows, None] - 1
-        low, high = (np.take_along_axis(heights, to(at).astype(int), 1) for to in _ROUNDINGS)
-        placed[rows] = (low + at % 1 * (high - low))[:, 0]
+        heights, at = levels_at(field, grid, x[rows], y[rows]), vertical[rows] - 1
+        low, high = np.take_along_axis(heights, np.c_[np.floor(at), np.ceil(at)].astype(int), 1).T
+        placed[rows] = low + at % 1 * (high - low)
     return placed
 
 

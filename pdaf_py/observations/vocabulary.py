@@ -13,7 +13,7 @@ class Usual(NamedTuple):
 
     kind: str
     medium: str = ""  # SEA, AIR, or "" where the name does not tell
-    surface: bool = False
+    surface: bool = False  # it lies at the surface, or has no level at all
     platform: str = ""  # as DART puts it before the quantity
 
     @property
@@ -66,7 +66,7 @@ _NAMES = {
     Usual("surface pressure", AIR, True): "ps psfc surfacepressure surfaceairpressure",
     Usual("density", AIR): "neutraldensity airdensity",
     Usual("density"): "rho density",
-    Usual("electron content", AIR): "tec vtec totalelectroncontent",
+    Usual("electron content", AIR, True): "tec vtec totalelectroncontent",
     Usual("state"): "state rawstatevariable",
 }
 _USUAL = {name: usual for usual, names in _NAMES.items() for name in names.split()}

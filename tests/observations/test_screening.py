@@ -80,8 +80,8 @@ def test_usual_names_are_matched_and_told(screen, fields, name, vertical_units, 
 @pytest.mark.parametrize(
     ("fields", "names", "message"),
     [
-        (OCEAN, ["sla"], "differ by the mean height"),
-        ([Field("ssh", long_name="sea level anomaly")], ["adt"], "differ by the mean height"),
+        (OCEAN, ["sla"], "by the mean height"),
+        ([Field("ssh", long_name="sea level anomaly")], ["adt"], "by the mean height"),
         (OCEAN, ["AIRCRAFT_TEMPERATURE"], "is of the air, and thetao of the sea"),
         (AIR, ["ARGO_TEMPERATURE"], "is of the sea, and T of the air"),
         ([Field("tas")], ["RADIOSONDE_TEMPERATURE"], "not measured where tas lies"),

@@ -53,6 +53,8 @@ _OPTIONS = {
     "observations.{}.error_std": "--error-std",
     "observations.{}.files": "--obs",
     "observations.{}.quantity": "--variable",
+    "observations.{}.background_check": "--background-check",
+    "observations.{}.withhold": "--withhold",
 }
 
 _ON_DEMAND = (
