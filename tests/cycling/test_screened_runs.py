@@ -14,10 +14,9 @@ from pdaf_py.output.report.run_page import run_page
 def test_the_results_have_converted_rows_with_their_units_and_offset(pdaf, toy_model):
     rows = [("2000-01-01T01", 10 * i, 9, "", "level", 300 + i, 10) for i in range(3)]
     rows += [("2000-01-01T01", 0, 9, 400e3, "vapour", 2, 1)]
-    Path("rows.txt").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    results.write_table("rows.csv", "time,lon,lat,vertical,quantity,value,error_std", rows)
     keys = {
-        "files": ["rows.txt"],
-        "columns": ["time", "lon", "lat", "vertical", "quantity", "value", "error_std"],
+        "files": ["rows.csv"],
         "units": {"level": "cm"},
         "vertical_units": "m up",
         "remove_offset": True,

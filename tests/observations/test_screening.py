@@ -13,6 +13,7 @@ from pdaf_drivers.observing import make_sets
 from pdaf_py import Axis, Field, Grid
 from pdaf_py.errors import AssimilationWarning, InputError
 from pdaf_py.observations import screening
+from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.observations.sets import Fate
 from pdaf_py.observations.table import ObservationTable, distinct
 from pdaf_py.observations.thinning import Boxes
@@ -178,6 +179,12 @@ def test_a_field_without_levels_takes_only_the_top_of_a_profile(screen):
     assert "only down to 10 m" in told
     with pytest.warns(AssimilationWarning, match="`vertical` is ignored"):
         assert screen(SST, rows([1], vertical=900))[1] == ["used"]
+
+
+def test_the_keys_about_tables_become_hints():
+    keys = {"columns": ["lon", "value"], "dates": "day-first", "decimal": ","}
+    (source,) = make_sets({"a": {"files": ["a.txt"], **keys}}, Domain(GLOBE, SST, Comm()))
+    assert source.hints == Hints(**keys)
 
 
 def test_a_flagged_row_hides_no_good_one(screen):
