@@ -13,6 +13,7 @@ from pdaf_py.observations.readers.dart import conventions as dart
 from pdaf_py.observations.readers.netcdf.results import Outcome
 from pdaf_py.observations.readers.records import WORST_GOOD_MARK
 from pdaf_py.observations.table import ObservationTable, distinct
+from pdaf_py.observations.vertical import metres, parts
 from pdaf_py.observations.writer import replacing
 from pdaf_py.units import conversion
 
@@ -23,9 +24,17 @@ _COPIES = {
     "posterior ensemble spread": "analysis_spread",
 }
 _NO_POSTERIOR, _NO_PRIOR, _NOT_CHOSEN = 2, 4, 5  # The first is added to 0 or 1.
-_CODES = {"used": 0, "verified": 1, "flagged": dart.BAD_INCOMING_QC, "outlier": 7} | dict.fromkeys(
-    ("not_finite", "not_positive", "no_error", "outside_domain", "land"), _NO_PRIOR
-)
+_CODES = {
+    "used": 0,
+    "verified": 1,
+    **dict.fromkeys(
+        ("not_finite", "not_positive", "no_error", "outside_domain", "land"), _NO_PRIOR
+    ),
+    "flagged": dart.BAD_INCOMING_QC,
+    "outlier": 7,
+    "other_vertical": 8,
+}
+_IN_ANOTHER_SET = ("withheld", "not_withheld")
 _UNNAMED = "RAW_STATE_VARIABLE"
 _WITH_METADATA = re.compile(r"GPSRO_.*|.*_(RADIAL_VELOCITY|RADIANCE|TB|1D_INTEGRAL|SLANT_TEC)")
 
@@ -40,11 +49,14 @@ def write_sequence(
 ) -> int:
     """Write the rows that have a place, in the order of time, and say how many they are.
 
+    A row that a run withheld from one set for another is written once, with its fate there.
     `types` gives DART's names for quantities. `path` gets the whole file or stays as it was.
     """
     form = _form(table, outcome)
     placed = np.isfinite(table.lon) & (np.isfinite(table.lat) | (form == "loc1d"))
     placed &= (np.abs(table.lat) <= 90) | (form != "loc3d")
+    if outcome:
+        placed &= ~np.isin(outcome.fates, _IN_ANOTHER_SET)
     seconds = _seconds(table, path)
     rows = np.flatnonzero(placed)[seconds[placed].argsort(kind="stable")]
     names = _type_names(distinct(table.quantity)[0].tolist(), types or {}, path)
@@ -182,24 +194,24 @@ def _vertical(
     named = {dart.VERTICAL_UNITS[kind]: kind for kind in (dart.LEVEL, dart.SCALE_HEIGHT)}
     for units in distinct(table.vertical_units[given])[0].tolist():
         rows = given & (table.vertical_units == units)
-        length, _, direction = units.rpartition(" ")
-        values, kind = table.vertical[rows], named.get(units, dart.HEIGHT)
-        if not units:
-            _warn(
-                f"{path}: `vertical` has no units in {rows.sum():,} rows, and is taken as metres."
-            )
+        (unit, direction), values = parts(units), table.vertical[rows]
+        if units in named:
+            kind = named[units]
         elif units == "dbar":
             import gsw
 
-            values = gsw.z_from_p(np.maximum(values, 0), table.lat[rows]) * upward[rows]
-        elif direction in ("up", "down") and (change := conversion(length, "m")):
-            values = values * change.scale * upward[rows] * (1 if direction == "up" else -1)
-        elif units not in named and (change := conversion(units, "Pa")):
+            height = gsw.z_from_p(np.maximum(values, 0), table.lat[rows])
+            values, kind = height * upward[rows], dart.HEIGHT
+        elif scale := metres(unit):
+            sign = {"up": upward[rows], "down": -upward[rows], "": 1}[direction]
+            values, kind = values * scale * sign, dart.HEIGHT
+        elif units and (change := conversion(units, "Pa")):
             values, kind = values * change.scale, dart.PRESSURE
-        elif units not in named:
-            raise InputError(
-                f"{path}: DART has no vertical coordinate in {units!r}. Give a pressure, 'level', "
-                "or a length with its direction, such as 'm down'."
+        else:
+            kind = dart.HEIGHT
+            _warn(
+                f"{path}: in {rows.sum():,} rows, `vertical` has {repr(units) if units else 'no'} "
+                "units, and is written unchanged as DART's height in metres."
             )
         vertical[rows], which[rows] = values, kind
     return vertical, which[:, None]

@@ -229,10 +229,10 @@ def test_rows_are_written_in_the_units_and_coordinates_of_their_types(tmp_path):
 def test_fates_become_dart_s_codes(tmp_path):
     codes = {"used": 0, "verified": 1, "land": 4, "merged": 5, "flagged": 6, "outlier": 7}
     names = "forecast_mean", "analysis_mean", "forecast_spread", "analysis_spread"
-    estimates = {name: np.full(7, 10.0 + i) for i, name in enumerate(names)}
+    estimates = {name: np.full(8, 10.0 + i) for i, name in enumerate(names)}
     estimates["analysis_mean"][-1] = np.nan
-    outcome = Outcome(np.array([*codes, "used"]), estimates, spherical=True)
-    write_sequence(ObservationTable.of([9] * 7, lon=0, lat=0), tmp_path / "out", outcome=outcome)
+    outcome = Outcome(np.array([*codes, "withheld", "used"]), estimates, spherical=True)
+    write_sequence(ObservationTable.of([9] * 8, lon=0, lat=0), tmp_path / "out", outcome=outcome)
     records = numbers_of(tmp_path / "out", 7)
     assert records[0].tolist() == [9, 10, 11, 12, 13, 0, 0] and records[-1, 2] == -888888
     assert records[:, -1].tolist() == [*codes.values(), 2]

@@ -63,7 +63,7 @@ def describe(
     else:
         outcome = read_outcome(file)[rows] if facts["format"].startswith(results.NAME) else None
         written = write_sequence(table, to, binary=form != "dart", types=types, outcome=outcome)
-        reason = "with no place"
+        reason = "with no place" + (", or that another set has too" if outcome else "")
     left = f", and left out {len(table) - written:,} {reason}" if written < len(table) else ""
     _say(f"\nWrote {_count(written, 'row')} to {to}{left}")
 
