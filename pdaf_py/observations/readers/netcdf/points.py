@@ -140,8 +140,8 @@ def _rows(file: File, variable: Variable) -> ObservationTable:
     for flags in [v for v in companions if "flag_meanings" in v.attributes]:
         flagged |= _marked_bad(file, flags, variable)
     for name in [variable.name, "position", *(v.name for v in found.values() if v)]:
-        if flags := file.find(f"{name}_qc"):
-            flagged |= _marked_bad(file, flags, variable)
+        if marks := file.find(f"{name}_qc"):
+            flagged |= _marked_bad(file, marks, variable)
     table = ObservationTable.of(
         value,
         **place,
