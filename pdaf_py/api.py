@@ -148,7 +148,7 @@ def _filter(method: str, inflate_unobserved: bool | None, **given: Any) -> Filte
     if method not in METHODS:
         raise InputError(f"method {method!r} is unknown. {suggest(str(method), METHODS)}")
     kind = METHODS[method]
-    if not issubclass(kind, Filter):
+    if not issubclass(kind, Filter) or kind.needs_model:
         raise InputError(f"method {method!r} needs a model, and so `pdaf-py run`. Use 'letkf'.")
     takes = _keys(kind)
     if takes.get("radius") is dataclasses.MISSING and given["radius"] is None:

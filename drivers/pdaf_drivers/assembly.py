@@ -209,6 +209,7 @@ def _selection(
         every,
         duplicates,
         leads.seconds if leads else (),
+        bool(filtering.across.lag),
     )
 
 

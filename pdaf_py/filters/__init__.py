@@ -9,6 +9,9 @@ from pdaf_py.filters.ensemble.perturbed import PerturbedObservations
 from pdaf_py.filters.ensemble.serial import Serial
 from pdaf_py.filters.ensemble.weighted import LocalNonlinearTransform, NonlinearTransform, Particles
 from pdaf_py.filters.linear.kalman import Kalman
+from pdaf_py.filters.static.hybrid import Hybrid
+from pdaf_py.filters.static.interpolation import OptimalInterpolation
+from pdaf_py.filters.static.variational import Variational
 from pdaf_py.filters.unscented.method import LocalUnscented, Unscented
 
 METHODS: dict[str, type[Filter | StateFilter]] = {
@@ -24,6 +27,9 @@ METHODS: dict[str, type[Filter | StateFilter]] = {
     "lnetf": LocalNonlinearTransform,
     "pf": Particles,
     "enodkf": OnDemand,
+    "enoi": OptimalInterpolation,
+    "3dvar": Variational,
+    "hybrid": Hybrid,
     "ukf": Unscented,
     "lukf": LocalUnscented,
     "adaptive": Adaptive,

@@ -19,6 +19,7 @@ from pdaf_py.state.domain import Domain
 
 _NAME = "analysis.nc"
 _CORNER = "corner"  # in a record of slabs: their first time, and their first cell along each axis
+_Times = dict[int, dict[str, np.ndarray]]  # arrays by their place along `time`, and their kind
 
 KINDS = {
     "mean": "mean of the analysis",
@@ -27,6 +28,10 @@ KINDS = {
     "forecast_spread": "standard deviation of the forecast",
     "free": "run without assimilation",
     "truth": "truth of the twin experiment",
+}
+_SMOOTHED = {
+    "smoothed": "mean of the smoother",
+    "smoothed_spread": "standard deviation of the smoother",
 }
 
 
@@ -47,6 +52,7 @@ class Selection:
         every: int = 1,
         duplicates: Collection[str] = (),
         leads: Sequence[float] = (),
+        smoothed: bool = False,
     ) -> "Selection":
         """A field's bare name stands for its mean and spread; None for all but `duplicates`.
 
@@ -55,6 +61,7 @@ class Selection:
         kinds = KINDS | {
             f"lead{i}": f"forecast with a lead of {lead:g} s" for i, lead in enumerate(leads, 1)
         }
+        kinds |= _SMOOTHED if smoothed else {}
         known = {f"{f}_{kind}": (f, kind) for f in fields for kind in kinds if kind not in without}
         if names is None:
             names = [name for name, (_, kind) in known.items() if kind not in duplicates]
@@ -83,7 +90,7 @@ class AnalysisFile:
     ) -> None:
         self._domain, self._schedule, self._selection = domain, schedule, selection
         self._path, self._backlog = folder / _NAME, backlog
-        self._pending: dict[int, dict[str, np.ndarray]] = {}  # by their place along `time`
+        self._pending: dict[tuple[str, ...], _Times] = {}  # by the kinds that come together
         cells = domain.state_values / domain.comm.size
         self._capacity = max(1, netcdf.BUFFER_BYTES // (8 * len(KINDS) * cells))
         with domain.comm.together():
@@ -94,28 +101,34 @@ class AnalysisFile:
                 next(self._published(), None)
 
     def add(self, cycle: int, fields: Mapping[str, np.ndarray]) -> None:
-        """One cycle's (columns, values) arrays, by kind."""
+        """One cycle's (columns, values) arrays, by kind. Some kinds may come cycles later."""
         stored, between = divmod(cycle, self._selection.every)
-        if not between and self._selection.variables:
-            kinds = {kind for _, kind in self._selection.variables.values()}
-            self._pending[stored - 1] = {kind: fields[kind].copy() for kind in kinds}
-        if len(self._pending) >= self._capacity:
-            self.flush()
+        kinds = tuple(
+            sorted(fields.keys() & {kind for _, kind in self._selection.variables.values()})
+        )
+        if kinds and not between:
+            times = self._pending.setdefault(kinds, {})
+            times[stored - 1] = {kind: fields[kind].copy() for kind in kinds}
+            if len(times) >= self._capacity:
+                self.flush()
 
     def flush(self) -> None:
-        if not self._pending:
-            return
-        domain, (first, *_) = self._domain, self._pending
-        shape = (len(self._pending), *box_shape(domain.box), domain.packing.values)
+        for times in self._pending.values():
+            self._journal(times)
+        self._pending = {}
+
+    def _journal(self, times: _Times) -> None:
+        domain, (first, *_) = self._domain, times
+        shape = (len(times), *box_shape(domain.box), domain.packing.values)
         stacked = {
-            kind: np.reshape([fields[kind] for fields in self._pending.values()], shape)
-            for kind in self._pending[first]
+            kind: np.reshape([fields[kind] for fields in times.values()], shape)
+            for kind in times[first]
         }
         slabs = {_CORNER: np.array([first, *(side.start for side in domain.box)])}
         for name, (field_name, kind) in self._selection.variables.items():
-            slabs[name] = domain.packing.view(stacked[kind], field_name)
+            if kind in stacked:
+                slabs[name] = domain.packing.view(stacked[kind], field_name)
         domain.comm.funnel(slabs, self._backlog.maps.append)
-        self._pending = {}
 
     def finish(
         self, series: Mapping[str, Mapping[str, np.ndarray]], units: Mapping[str, str]
