@@ -48,5 +48,12 @@ MEMORIES = {
         *pond_with(method="enodkf", span=60.0, markov=True, region={"lon": [0, 30], "edge": 0.5}),
         "forecast={leads=['1h', '3h'], every=2}", "areas.west.lon=[0, 10]",
     ],
+    "smoother": [
+        *pond_with(method="letkf", radius=40.0, lag=2, inflation_step=0.3, additive_inflation=0.1),
+        "observations.total.background_check=1.5", "observations.total.remove_offset=true",
+        "observations.total.error_length=20", "observations.heat.robust=laplace",
+    ],
+    "hybrid": pond_with(method="hybrid", radius=40.0, climate_members=7, incremental=2),
+    "static": pond_with(method="enoi", radius=40.0, tune=["climate_scale"]),
 }  # fmt: skip
 """Between them, these use all that a filter can keep."""

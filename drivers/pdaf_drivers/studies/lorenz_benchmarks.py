@@ -11,6 +11,8 @@ import statistics
 
 from pdaf_drivers.studies.claims import Case, Claim, Runner
 
+_Setting = tuple[str, tuple[str, ...]]  # in words, and as changes
+
 _TOLERANCE = 0.10
 _DIVERGED = 2.0  # times the published score
 
@@ -20,32 +22,54 @@ _CYCLES = {"lorenz96": (2500, 800), "lorenz63": (2500, 1500)}  # in full, and qu
 _SEEDS = (10, 3)
 _ERRATIC = ("lorenz63", "etkf")  # its runs differ by 10 %, so it keeps all seeds even when quick
 
-_ROWS = (  # experiment, method, members, inflation, rotation, score
-    ("lorenz96", "etkf", 24, 1.013, True, 0.18),
-    ("lorenz96", "enkf", 40, 1.06, False, 0.22),
-    ("lorenz96", "denkf", 40, 1.01, False, 0.18),
-    ("lorenz96", "letkf", 7, 1.04, True, 0.22),
-    ("lorenz63", "etkf", 10, 1.02, True, 0.60),
-    ("lorenz63", "enkf", 100, 1.01, False, 0.56),
+# A climate that the truth goes on from, and so has no part in.
+_CLIMATE = (
+    "spin_up={length = 10, climatology = 1000, every = 0.5}",
+    "ensemble.members=2000",
+)
+
+
+def _ensemble(method: str, members: int, inflation: float, rotate: bool, *more: str) -> _Setting:
+    changes = (
+        f"filter.method={method}",
+        f"filter.inflation={inflation}",
+        f"filter.rotate={str(rotate).lower()}",
+        f"ensemble.members={members}",
+        *more,
+    )
+    return f"{method}, {members} members, inflation {inflation}{', rotation' * rotate}", changes
+
+
+def _variational(scale: float) -> _Setting:
+    table = f"filter={{method = '3dvar', climate_scale = {scale}}}"
+    return f"3dvar, {scale} times the climate's covariance", (table, *_CLIMATE)
+
+
+_ROWS = (  # experiment, setting, score
+    ("lorenz96", _ensemble("etkf", 24, 1.013, True), 0.18),
+    ("lorenz96", _ensemble("enkf", 40, 1.06, False), 0.22),
+    ("lorenz96", _ensemble("denkf", 40, 1.01, False), 0.18),
+    ("lorenz96", _ensemble("letkf", 7, 1.04, True), 0.22),
+    ("lorenz96", _ensemble("eakf", 7, 1.07, True, "filter.radius=21.84"), 0.23),
+    ("lorenz96", _variational(0.02), 0.41),
+    ("lorenz63", _ensemble("etkf", 10, 1.02, True), 0.60),
+    ("lorenz63", _ensemble("enkf", 100, 1.01, False), 0.56),
+    ("lorenz63", _variational(0.1), 1.04),
 )
 
 
 def lorenz_benchmarks(quick: bool, run: Runner) -> list[Claim]:
-    """The published analysis errors of four filters on Lorenz-96 and Lorenz-63."""
+    """The published analysis errors of five filters and 3D-Var on Lorenz-96 and Lorenz-63."""
     published, cases = dict[str, float](), dict[tuple[str, int], Case]()
-    for experiment, method, members, inflation, rotate, score in _ROWS:
+    for experiment, (words, own), score in _ROWS:
         changes = (
-            f"filter.method={method}",
-            f"filter.inflation={inflation}",
-            f"filter.rotate={str(rotate).lower()}",
-            f"ensemble.members={members}",
+            *own,
             f"model.initial_spread={_INITIAL_VARIANCE[experiment] ** 0.5}",
             f"cycles={_CYCLES[experiment][quick]}",
             "output.fields=[]",
         )
-        seeds = _SEEDS[quick and (experiment, method) != _ERRATIC]
-        name = f"{experiment}, {method}, {members} members, inflation {inflation}"
-        name += f"{', rotation' if rotate else ''}: analysis RMSE"
+        seeds = _SEEDS[quick and (experiment, words.split(",")[0]) != _ERRATIC]
+        name = f"{experiment}, {words}: analysis RMSE"
         published[name] = score
         cases |= {(name, i): Case(experiment, (*changes, f"seed={i}")) for i in range(seeds)}
     scores: dict[str, list[float]] = {name: [] for name in published}

@@ -35,7 +35,7 @@ class LearntInflation:
         self._factors = np.ones(context.state.shape)
 
     def apply(self, sight: Sight, reach: np.ndarray | None) -> float:
-        """Inflate the forecast and its predictions, and learn. Returns the mean factor on spread."""
+        """Inflate the forecast and its predictions, and learn. Returns the mean inflation."""
         problem, factors = sight.problem, self._factors
         misfit, expected, rows = self._sums(problem)
         members, seen = problem.forecast, rows > 0 if reach is None else (rows > 0) & reach

@@ -66,7 +66,7 @@ def climate_root(context: Context) -> np.ndarray:
 class StaticAnalyser(Analyser):
     """The climate's covariance is the sum of the outer products of the `root`."""
 
-    KEPT: ClassVar[Declared] = Kept.GRIDDED.of("root")
+    KEPT: ClassVar[Declared] = Kept.GRIDDED.of("root") | Kept.SAME.of("_scale")
 
     def __init__(self, scale: float, root: np.ndarray) -> None:
         self.root, self._scale, self._analysed = root, scale, False
