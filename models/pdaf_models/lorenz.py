@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdaf_py import Axis, Field, Grid, InputError, Model, Step, Tile
+from pdaf_py import Axis, Field, Grid, InputError, Model, Step, Tile, kernel
 
 _SPIN_UP = 10.0  # time units that bring the common first state onto the attractor
 
@@ -21,21 +21,37 @@ def lorenz63(
     """Lorenz (1963): three variables, as the three cells of the field x."""
     _require_positive(dt=dt, initial_spread=initial_spread)
 
-    def tendency(state: np.ndarray) -> np.ndarray:
-        x, y, z = state[..., 0], state[..., 1], state[..., 2]
-        change = np.empty_like(state)
-        change[..., 0] = sigma * (y - x)
-        change[..., 1] = x * (rho - z) - y
-        change[..., 2] = x * y - beta * z
-        return change
-
     def evolve(x: np.ndarray, time: float, tile: Tile) -> np.ndarray:
-        steps, length = _steps(time, dt)
-        for _ in range(steps):
-            x = _runge_kutta(tendency, x, length)
-        return x
+        runs = np.array(x, dtype=float, order="C")
+        _convect(runs.reshape(-1, 3), *_steps(time, dt), float(sigma), float(rho), float(beta))
+        return runs
 
     return _model(Axis("cell", np.arange(3)), np.ones(3), evolve, initial_spread, tiled=False)
+
+
+@kernel
+def _convect(
+    runs: np.ndarray, steps: int, dt: float, sigma: float, rho: float, beta: float
+) -> None:
+    """As `_runge_kutta`, in place. On three values, NumPy's calls would be nearly all the time."""
+    k = np.zeros((4, 3))
+    for run in runs:
+        for _ in range(steps):
+            for stage in range(4):
+                ahead, last = (0.0, dt / 2, dt / 2, dt)[stage], k[stage - 1]
+                x, y, z = (
+                    run[0] + ahead * last[0],
+                    run[1] + ahead * last[1],
+                    run[2] + ahead * last[2],
+                )
+                k[stage, 0], k[stage, 1], k[stage, 2] = (
+                    sigma * (y - x),
+                    x * (rho - z) - y,
+                    x * y - beta * z,
+                )
+            for i in range(3):
+                run[i] += dt / 6 * (k[0, i] + 2 * (k[1, i] + k[2, i]) + k[3, i])
+        k[:] = 0.0  # a run that has blown up leaves nothing to the next
 
 
 def lorenz96(

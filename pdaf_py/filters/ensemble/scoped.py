@@ -5,6 +5,7 @@ those rows and its cells, but also between them and its own rows (Kim 2008, sect
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,13 +16,20 @@ from pdaf_py.filters.ensemble.global_update import GlobalFilter
 from pdaf_py.filters.scope import Scope
 from pdaf_py.state import cellwise
 from pdaf_py.state.domain import Domain
+from pdaf_py.state.fields import Field
+from pdaf_py.state.interpolation import levels_at
+
+
+class _Level(NamedTuple):
+    field: Field
+    number: int
 
 
 class _Part(NamedTuple):
     values: np.ndarray
     coords: np.ndarray
     barred: tuple[str, ...]
-    level: float | None  # for the vertical localization
+    level: _Level | None  # for the vertical localization
 
 
 class Scoped:
@@ -46,6 +54,7 @@ class Scoped:
         if self._scope.vertical_radius:
             placed = np.count_nonzero(np.isfinite(self._vertical))
             self._by_level = bool(self._domain.comm.reduce(placed))
+            self._heights: dict[str, np.ndarray] = {}
 
     def reach(self) -> np.ndarray | None:
         return None if self.weights is None else self.weights > 0
@@ -85,14 +94,15 @@ class Scoped:
         return list(dict.fromkeys(warnings))
 
     def seen_by(
-        self, problem: Problem, barred: tuple[str, ...], level: float | None = None
+        self, problem: Problem, barred: tuple[str, ...], level: _Level | None = None
     ) -> Problem:
         """With the rows that count for a part, and their errors raised by the vertical distance."""
         if not barred and level is None:
             return problem
         weights = 1.0 - np.isin(self._quantities, barred)
         if level is not None and (radius := self._scope.vertical_radius):
-            weights *= _gaspari_cohn(np.nan_to_num(np.abs(self._vertical - level)) / radius)
+            apart = np.abs(self._vertical - self._height(level, problem.obs_coords))
+            weights *= _gaspari_cohn(np.nan_to_num(apart) / radius)
         rows = weights > 0
         # The others may stay without weight, so that a row has the same noise in all parts.
         if self._keeps_rows and problem.comm.reduce(np.count_nonzero(rows)):
@@ -107,21 +117,35 @@ class Scoped:
             obs_coords=problem.obs_coords[rows],
         )
 
+    def _height(self, level: _Level, places: np.ndarray) -> np.ndarray:
+        """Of a level at each row's place. Where the terrain is unknown, it is the nominal one."""
+        field, number = level
+        assert field.levels is not None
+        if field.name not in self._heights:
+            x, y = places[:, 0], places[:, -1]
+            self._heights[field.name] = levels_at(field, self._domain.grid, x, y)
+        heights = self._heights[field.name][:, number]
+        return np.where(np.isnan(heights), field.levels.values[number], heights)
+
     def _divide(self, by_level: bool) -> list[_Part]:
         domain, scope = self._domain, self._scope
         places = domain.staggers
         if not self._localized or not any(f.staggered for f in domain.packing.fields.values()):
             places = [(np.arange(domain.packing.values), domain.coords)]
-        alike: dict[tuple[int, tuple[str, ...], float | None], list[int]] = {}
+        alike: dict[tuple[int, tuple[str, ...], Hashable], list[int]] = {}
+        levels: dict[Hashable, _Level | None] = {None: None}
         for name, field in domain.packing.fields.items():
             first = domain.packing.slots[name].start
             place = next(i for i, (values, _) in enumerate(places) if first in values)
             for i in range(math.prod(field.level_shape)):
-                level = float(field.levels.values[i]) if by_level and field.levels else None
+                level = None
+                if by_level and field.levels:
+                    level = id(field.terrain), float(field.levels.values[i])
+                    levels.setdefault(level, _Level(field, i))
                 if scope.region is None or scope.region.reaches(field)[i]:
                     alike.setdefault((place, scope.barred(name), level), []).append(first + i)
         return [
-            _Part(np.array(values), places[place][1], barred, level)
+            _Part(np.array(values), places[place][1], barred, levels[level])
             for (place, barred, level), values in alike.items()
         ]
 
