@@ -79,6 +79,8 @@ class Past:
         old_state = self.manifest.shape, self.manifest.fields
         if not changes and old_state != (state := (list(domain.grid.shape), field_sizes(domain))):
             changes["the model's grid and fields"] = old_state, state
+        if not changes and self.manifest.places not in ("", domain.places_digest):
+            changes["the places of the model's cells"] = self.manifest.places, domain.places_digest
         if changes:
             lines = [
                 f"\n  {k}: was {_told(old)}, is {_told(new)}" for k, (old, new) in changes.items()

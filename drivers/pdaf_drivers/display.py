@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from pdaf_py.observations.sets import SET_ASIDE
 from pdaf_py.output.report.quantities import LOG_UNITS, leading_fields, measure_of, observed_fields
 from pdaf_py.output.report.words import counted, lead_time
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _TERMINALS = ("/dev/pts/", "/dev/tty")
 _STAGES = ("free", "forecast", "analysis")
 _RIVALS = ("free", "persistence", "forecast")
+_SET_ASIDE = [fate.name.lower() for fate in SET_ASIDE]
 _MOST_TUNED, _MOST_LEADS = 12, 5
 _BAR_SECONDS, _LOG_SECONDS = 0.2, 10.0
 
@@ -99,8 +101,11 @@ class Display:
                 self.say(f"summary.json has the errors of {counted(unshown, 'more field')}.")
         for name, entry in summary["observations"].items():
             rejected = dict(entry["rejected"])
-            if thinned := rejected.pop("thinned", 0):
+            aside = {why: rejected.pop(why) for why in _SET_ASIDE if why in rejected}
+            if thinned := aside.pop("thinned", 0):
                 self.say(f"Thinning left out {thinned:,} of the {entry['read']:,} rows of {name}.")
+            if reasons := ", ".join(f"{n:,} {why}" for why, n in aside.items()):
+                self.say(f"Set aside from {name}: {reasons}.")
             if reasons := ", ".join(f"{n:,} {why}" for why, n in rejected.items()):
                 self.say(f"Rejected from {name}: {reasons}.")
         if tuned := [f"{name} {value:.4g}" for name, value in summary["tuned"].items()]:
@@ -203,8 +208,8 @@ def _ratio(rmse: dict[str, float | None]) -> str:
 
 
 def _counts(entry: dict[str, Any]) -> tuple[str, str]:
-    """Rows that were thinned out are neither used nor rejected."""
-    rejected = entry["read"] - entry["used"] - entry["rejected"].get("thinned", 0)
+    """Rows that were set aside are neither used nor rejected."""
+    rejected = sum(count for why, count in entry["rejected"].items() if why not in _SET_ASIDE)
     return f"{entry['used']:,}", f"{rejected:,}"
 
 

@@ -9,20 +9,23 @@ from launching import mpirun
 RANKS = Path(__file__).parents[1] / "ranks"
 HAS_PETSC = importlib.util.find_spec("petsc4py") is not None
 
+# Three ranks run them all. The others run those in which their number makes another layout.
+CHOSEN = {
+    2: "test_runtime.py or lorenz96",
+    3: "" if HAS_PETSC else "not petsc",
+    4: "test_runtime.py or test_analyse.py or test_tec or levels_and_land",
+    6: "ocean or ionosphere",
+    7: "test_runtime.py or test_analyse.py or lorenz96",
+}
+
 
 @pytest.mark.timeout(500)
-@pytest.mark.parametrize(
-    ("ranks", "chosen"), [(2, ""), (3, ""), (4, ""), (6, "(ocean or ionosphere)"), (7, "")]
-)
-def test_the_mpi_tests_pass(ranks, chosen):
-    # These are slow, and three ranks show all that other numbers would.
-    slow = ["petsc", "test_learning", "test_restarts"] + ["test_space_weather"] * (ranks != 4)
-    without = slow if ranks != 3 else ["petsc"] * (not HAS_PETSC)
-    chosen = " and ".join(filter(None, [chosen, *(f"not {word}" for word in without)]))
+@pytest.mark.parametrize("ranks", CHOSEN)
+def test_the_mpi_tests_pass(ranks):
     # Through mpi4py, a rank that fails ends the others.
     done = mpirun(
         ranks, sys.executable, "-m", "mpi4py", "-m", "pytest", RANKS, "--with-mpi", "-qx",
-        "--color=no", "-k", chosen,
+        "--color=no", "-k", CHOSEN[ranks],
         "-p", "no:cacheprovider", "-p", "no:hypothesispytest", seconds=450,
     )  # fmt: skip
     assert done.returncode == 0, done.stdout + done.stderr

@@ -126,5 +126,8 @@ def _reach(plan: Plan) -> tuple[float, ...]:
     tuned = {"radius", "length"} & set(plan.filtering.learning.tune)
     length = math.inf if unbounded else max(lengths) * (2 if tuned else 1)
     unit = 55.0 if grid.spherical else 1.0  # km in a degree of longitude, at 60 degrees
-    extents = [unit * float(np.ptp(axis.values)) for axis in grid.axes]
+    if grid.coordinates > len(grid.axes):
+        return (1.0,)  # a run of an unstructured grid's nodes may lie anywhere
+    along = [axis.values for axis in grid.axes] if grid.mesh is None else [grid.mesh.y, grid.mesh.x]
+    extents = [unit * float(np.nanmax(values) - np.nanmin(values)) for values in along]
     return tuple(min(1.0, length / extent) if extent else 1.0 for extent in extents)

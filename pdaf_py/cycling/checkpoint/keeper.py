@@ -183,6 +183,7 @@ class Checkpoints(Keeper):
             settings=self._settings,
             shape=list(domain.grid.shape),
             fields=field_sizes(domain),
+            places=domain.places_digest,
             seconds=mean_seconds(comm),
             output=Output.of(backlog),
             states=folder.name,

@@ -70,6 +70,7 @@ class Manifest(_Stored):
     gridded: dict[str, Gridded]  # in the order in which they lie in those files
     files: dict[str, str] = {}  # a digest of the model's input files, by key
     drivers: str = ""  # and one of its drivers up to `time`, if it has both
+    places: str = ""  # and one of where the cells lie
 
     def backlog(self, out: Path) -> Backlog:
         return Backlog((out / MANIFEST).parent, out, **dict(self.output))
