@@ -20,11 +20,24 @@ def test_every_unicode_encoding_and_line_end_gives_the_same_text(tmp_path, encod
     assert read_text(path) == TEXT
 
 
-def test_a_legacy_code_page_is_refused_with_its_line(tmp_path):
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (TEXT + "# 5 °C \N{EN DASH} Größe, €\n", "cp1252"),
+        ('# Температура поверхности моря за март\nlabel = "Температура воды"\n', "cp1251"),
+        ('# 三月の海面水温の観測データです\nlabel = "海面の水温"\n', "cp932"),
+    ],
+)
+def test_a_windows_code_page_gives_the_same_text(tmp_path, text, encoding):
     path = tmp_path / "a.toml"
-    path.write_bytes(("\n" + TEXT).encode("cp1252"))
-    with pytest.raises(InputError, match=r"a\.toml, line 2: the byte 0xF8 .* as UTF-8"):
-        read_text(path)
+    path.write_bytes(text.encode(encoding))
+    assert read_text(path) == text
+
+
+def test_lines_in_utf8_stay_so_beside_those_in_a_code_page(tmp_path):
+    path = tmp_path / "a.toml"
+    path.write_bytes(TEXT.encode() + TEXT.encode("cp1252"))
+    assert read_text(path) == 2 * TEXT
 
 
 def test_a_missing_file_a_folder_and_a_pipe_are_refused(tmp_path):

@@ -33,10 +33,11 @@ _COMMON = re.compile(
 _ALL_IN_UTC = re.compile(r"(?:[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?Z?\|)++", re.ASCII)
 _BASIC = re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)")
 _YEAR_FIRST = re.compile(
-    r"""(?P<year>-?\d{1,4}) [-/.] (?P<month>\d\d?) [-/.] (?P<day>\d\d?)
-    (?: (?:T|\s+) (?P<hour>\d\d?) (?: :(?P<minute>\d\d?) (?: :(?P<second>\d\d?(?:[.,]\d+)?) )? )?
-        \s*+ (?:Z|UTC|GMT)? \s* (?:(?P<sign>[+-]) (?P<hours>\d\d?) (?: :?(?P<minutes>[0-5]\d) )? )?
-    | \s* (?:Z|UTC|GMT) )?""",
+    r"(-?\d{1,4})[-/.](\d\d?)[-/.](\d\d?)(?:(?:T|\s++)(\d.*)|\s*+(?:Z|UTC|GMT))?", re.I | re.S
+)
+_CLOCK = re.compile(
+    r"""(\d\d?) (?: :(\d\d?) (?: :(\d\d?) (?:[.,](\d{1,6})\d*)? )? )? \s*+ (?:([AP])\.?\s?M\.?)?
+    \s*+ (?:Z|UTC|GMT)? \s*+ (?:([+-]) (\d\d?) (?: :?([0-5]\d) )? )?""",
     re.VERBOSE | re.IGNORECASE,
 )
 
@@ -104,6 +105,33 @@ def format_times(times: np.ndarray) -> np.ndarray:
     return np.where(missing, "", np.datetime_as_string(times, "s" if whole else "us", "UTC"))
 
 
+def time_of_day(text: str) -> int:
+    """Microseconds from a day's start in UTC, of a text such as "6:30 PM" or "06:30:00.5+02:00".
+
+    A ValueError holds the rest of a sentence that starts with the time.
+    """
+    if not (parts := _CLOCK.fullmatch(text)):
+        raise ValueError(
+            "has an unknown time of day or time zone. Write it like 06:00:00 for UTC, or with its "
+            "offset, like 07:00:00+01:00."
+        )
+    *whole, fraction, half, sign, hours, minutes = parts.groups("0")
+    hour, minute, second = map(int, whole)
+    microsecond = int(fraction.ljust(6, "0"))
+    latest = (24, 0, 0, 0) if half == "0" else (13, 0, 0, -1)
+    if (
+        (hour, minute, second, microsecond) > latest
+        or minute > 59
+        or second > 60
+        or int(hours) > 23
+    ):
+        raise ValueError("has no valid time of day. Write it like 2015-03-17T06:00:00Z.")
+    if half != "0":
+        hour = hour % 12 + 12 * (half in "Pp")
+    offset = (60 * int(hours) + int(minutes)) * (-1 if sign == "-" else 1)
+    return (60 * (60 * hour + minute - offset) + second) * 1_000_000 + microsecond
+
+
 def _microseconds(text: str) -> int:
     """Since 1970. A ValueError holds the rest of a sentence that starts with the text."""
     if _COMMON.fullmatch(text):
@@ -129,15 +157,8 @@ def _split(text: str) -> tuple[int, int, int, timedelta]:
     parts = _YEAR_FIRST.fullmatch(_BASIC.sub(r"\1-\2-\3T\4:\5:\6", text))
     if not parts:
         raise ValueError("is not an ISO date and time. Write it like 2015-03-17T06:00:00Z.")
-    hour, minute, second, hours, minutes = (
-        float((parts[name] or "0").replace(",", "."))
-        for name in ("hour", "minute", "second", "hours", "minutes")
-    )
-    if (hour, minute, second) > (24, 0, 0) or minute > 59 or second >= 61 or hours > 23:
-        raise ValueError("has no valid time of day. Write it like 2015-03-17T06:00:00Z.")
-    offset = timedelta(hours=hours, minutes=minutes) * (-1 if parts["sign"] == "-" else 1)
-    clock = timedelta(hours=hour, minutes=minute, seconds=second) - offset
-    return int(parts["year"]), int(parts["month"]), int(parts["day"]), clock
+    clock = timedelta(microseconds=time_of_day(parts[4] or "0"))
+    return int(parts[1]), int(parts[2]), int(parts[3]), clock
 
 
 def _read_units(units: str, calendar: str) -> tuple[float, int, float]:

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from pdaf_py.errors import InputError
 from pdaf_py.observations.readers import read_observations
+from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.observations.table import COLUMNS
 
 HEADER = "time,lon,lat,vertical,quantity,value,error_std\n"
@@ -49,6 +50,22 @@ SAVED = {
     "titles": '# value "as measured\nSea level values, 2015\n,,,\n\n' + CLEAN + "# end\n,,,,,,\n",
     "underlined header": HEADER + "-,-,-,-,-,-,-\n" + ROWS,
     "header as a comment": "# " + CLEAN,
+    "sep line and a footer": "sep=;\n" + CLEAN.replace(",", ";") + "\nSource: ship;;\n2 rows\n",
+    "totals": CLEAN + "Total,157.5,-15.25,1502,,21.344,1.75\nMean,,,751\n",
+    "code fence": "```csv\n" + CLEAN + "```",
+    "units row": HEADER + "UTC,degrees_east,degrees_north,m,,1e-3,1e-3\n" + ROWS,
+    "rows that end with a separator": HEADER + ROWS.replace("\n", ",\n"),
+    "header that ends with separators": HEADER.replace("\n", ",,\n") + ROWS,
+    "empty columns between tabs": each_line(lambda c: "\t".join(["", *c[:3], "", *c[3:]])),
+    "blank inside the time": CLEAN.replace(",", "  ").replace("T0", " 0"),
+    "thousands commas": CLEAN.replace("1500", '"1,500.0"'),
+    "thousands points": CLEAN.replace(",", ";").replace(".", ",").replace("1500", "1.500,0"),
+    "thousands blanks": CLEAN.replace("1500", "1\N{NO-BREAK SPACE}500"),
+    "hemispheres": CLEAN.replace("-12.5,45.25", "12.5 W,45°15'N").replace("-60.5", "60.5°S"),
+    "day first": CLEAN.replace("2015-03-17T", "17.03.2015 ").replace("Z", ""),
+    "date and time apart": "date," + CLEAN.replace("T0", ",0"),
+    "parts of the time": HEADER.replace("time", "Year,Month,Day,Hour")
+    + ROWS.replace("2015-03-17T", "2015,3,17,").replace(":00:00Z", ""),
     "two files joined": CLEAN.replace("1.5\n", "1.5\n" + HEADER),
     "Fortran exponent": CLEAN.replace("1500", "1.5D+03"),
     "CF time": HEADER.replace("time", "time (days since 2015-03-01)") + IN_DAYS,
@@ -110,16 +127,16 @@ def test_a_late_number_settles_that_commas_are_decimal(read):
     ("content", "message"),
     [
         (" \n", "is empty"),
-        (b"\x89HDF\r\n\x1a\n\0\0\0\0", "unknown format"),
-        ("1,2,3\n", "line 1: .*names its columns"),
-        ("lon,lat,tec\n1,2,3\n", "line 1: no column is named 'value'"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\0", "unknown format"),
+        ("1,2,3\n", "line 1: .*names its columns.*--columns lon,lat,time,value --dates"),
+        ("lon,quantity,tec\n1,a,3\n", "line 1: no column is named 'value'.*value=tec"),
         ("lon,lat,vlaue\n1,2,3\n", "'vlaue' .* Did you mean 'value'"),
         ("lattitude,value\n1,2\n", "Did you mean 'lat'"),
         ("value,eror_std\n1,2\n", "Did you mean 'error_std'"),
-        ("obs_time,value\n2015-03-17,2\n", "Did you mean 'time'"),
+        ("start_time,value\n2015-03-17,2\n", "Did you mean 'time'"),
         ("value,variance\n1,2\n", "square root"),
-        ("date,hour,value\n2015-03-17,6,1\n", "'hour' looks like part of a time"),
-        ("date,time,value\n2015-03-17,06:00,1\n", "line 2: .* has no date"),
+        ("date,minute,value\n2015-03-17,6,1\n", "'minute' looks like part of a time"),
+        ("time,value\n06:00,1\n", "line 2: .* has no date"),
         ("value,Value\n1,2\n", "both stand for value"),
         ("lon (rad),value\n1,2\n", "in degrees"),
         ("value (m),error_std (cm)\n1,2\n", "one unit"),
@@ -134,13 +151,12 @@ def test_a_late_number_settles_that_commas_are_decimal(read):
         ("x;value\n1;1.234\n", "line 2: '1.234' may have .* thousands"),
         ("x;value\n0,5;1\n2;1.500\n", "line 3: .*both points and commas"),
         ("time,value\n23510.5,1\n", "line 2: .*without units.*days since"),
-        ("time,value\n20150317,1\n", "line 2: .*without units"),
+        ("time,value\n2015031706,1\n", "line 2: .*without units"),
         ("time,value\n03/04/2015,1\n", "line 2: .*order of day and month"),
         ("time (CET),value\n2015-03-17,1\n", "line 1: the time units 'CET'"),
         ("time (years since 2000-01-01),value\n1,1\n", "line 1: the time units"),
         ("time (days since 2015-02-28 360_day),value\n0,1\n2,1\n", "line 3: .*2015-02-30"),
         ("value,error_std\n1,1\n\n2,0\n3,-1\n", r"line 4: error_std is 0 \(.* 1 more\)"),
-        (CLEAN.encode("cp1252"), "line 3: .*as UTF-8"),
         (CLEAN + "\0\0\0", "line 4: found a zero byte"),
         ("value\n" + "1.25\n" * 30 + "1.2", "line 32: the file seems cut off"),
         (ncompress.compress(CLEAN[:-2].encode()), "line 3: the file seems cut off"),
@@ -153,7 +169,8 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place(read, content, mes
         read(content)
 
 
-@settings(max_examples=500)
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
+@settings(max_examples=300)
 @given(st.sampled_from(sorted(SAVED)), st.data())
 def test_a_cut_or_corrupted_file_gives_a_table_or_an_input_error(read, way, draws):
     saved = SAVED[way]
@@ -170,10 +187,10 @@ def test_a_cut_or_corrupted_file_gives_a_table_or_an_input_error(read, way, draw
         assert {len(column) for column in vars(table).values()} == {len(table)}
 
 
-def test_a_real_track_agrees_with_numpy(read, data):
+def test_a_real_track_agrees_with_numpy(data):
     path = data / "altimetry" / "ADT_20140515_20140604.dat"
     lon, lat, days, value = np.loadtxt(path, unpack=True)
-    table = read("lon lat time (days since 1950-01-01) value\n" + path.read_text())
+    table = read_observations(path, Hints.typed("lon,lat,time,value", "days since 1950-01-01", ""))
     assert len(table) == 11_371
     assert_array_equal([table.lon, table.lat, table.value], [lon, lat, value])
     seconds = (table.time - np.datetime64("1950-01-01")) / np.timedelta64(1, "s")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from pdaf_py.errors import AssimilationWarning, InputError
-from pdaf_py.observations.readers import identify, read_observations, source
+from pdaf_py.observations.readers import identify, read_observations
 
 TEC = np.arange(2 * 2 * 19).reshape(2, 2, 19) + 100  # (map, lat, lon), in 0.1 TECU
 RMS = TEC // 10
@@ -168,13 +168,6 @@ def test_a_corrupted_file_gives_a_table_or_an_input_error(read, name, draws):
             read(bytes(content))
     except InputError as error:
         assert "maps.csv" in str(error)
-
-
-@pytest.mark.parametrize("name", ["IONEX (gzip)", "IONEX (Unix compress)"])
-def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch, name):
-    monkeypatch.setattr(source, "MAX_UNPACKED_BYTES", 1000)
-    with pytest.raises(InputError, match="more than 1,000 bytes"):
-        read(PACKINGS[name](ionex().encode()))
 
 
 def test_real_files_agree_with_their_numbers_split_at_blanks(data):

@@ -7,13 +7,11 @@ from datetime import datetime
 from typing import NamedTuple
 
 from pdaf_py.errors import InputError, suggest
-from pdaf_py.observations.table import COLUMNS, DIRECTION
+from pdaf_py.observations.readers.headings import ROLES, meaning
 from pdaf_py.observations.times import TimeError, decode_times
 
 ORDERS = ("day-first", "month-first", "year-first")
 EXCEL = "excel"
-TIME_PARTS = ("date", "year", "month", "day", "doy", "hour", "minute", "second")
-ROLES = (*COLUMNS, *DIRECTION, "units", "vertical_units", "flagged", *TIME_PARTS)
 
 _ENTRY = re.compile(r"([^:=(\[]*)(?::([^=(\[]*))?(?:[(\[]([^=]*)[)\]]\s*)?(?:=(.*))?", re.S)
 _COMMA = re.compile(r",(?![^(\[]*[)\]])")  # not one in brackets
@@ -24,6 +22,7 @@ class Entry(NamedTuple):
     """One item of a column map, written ROLE[:QUANTITY] [(UNITS)] [=HEADING]."""
 
     role: str  # "" for a column to skip
+    name: str  # the role as it was written, such as "depth"
     quantity: str
     units: str
     heading: str  # "" if the column is meant by its place
@@ -68,16 +67,16 @@ def _entry(text: str) -> Entry:
         raise InputError(
             f"columns: {text!r} is not of a form like lon, 'value (cm)', value:temp or value=SST."
         )
-    role, quantity, units, heading = (part.strip() for part in parts.groups(""))
-    role = "" if role == "-" else role.lower()
-    if role and role not in ROLES:
+    name, quantity, units, heading = (part.strip() for part in parts.groups(""))
+    role = meaning(name)[0]
+    if not role and name not in ("", "-"):
         raise InputError(
-            f"columns: {role!r} is no column of a table. {suggest(role, ROLES)} Write - for a "
-            f"column to skip, and value:{role} for one that holds the quantity {role}."
+            f"columns: {name!r} is no column of a table. {suggest(name, ROLES)} Write - for a "
+            f"column to skip, and value:{name} for one that holds the quantity {name}."
         )
     if quantity and role not in ("value", "error_std"):
         raise InputError(f"columns: in {text!r}, only value and error_std can name a quantity.")
-    return Entry(role, quantity, units, heading)
+    return Entry(role, name, quantity, units, heading)
 
 
 def _check_map(entries: list[Entry]) -> None:
@@ -90,6 +89,8 @@ def _check_map(entries: list[Entry]) -> None:
     if by_heading == {False} and not any(entry.role == "value" for entry in entries):
         raise InputError("columns: none is 'value'. Give that name to the observed values.")
     meant = [(entry.role, entry.quantity) for entry in entries if entry.role]
+    if ("quantity", "") in meant and any(quantity for _, quantity in meant):
+        raise InputError("columns: give a column 'quantity', or value:NAME, but not both.")
     for role, quantity in meant:
         if meant.count((role, quantity)) > 1:
             raise InputError(
