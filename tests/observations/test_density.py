@@ -2,7 +2,9 @@ import gzip
 
 import numpy as np
 import pytest
+from hypothesis import given
 
+import damage
 from pdaf_py.errors import InputError
 from pdaf_py.observations.readers import identify, read_observations
 
@@ -111,3 +113,11 @@ def test_the_two_layouts_agree_on_a_real_sample_of_champ(data):
     same = orbit[orbit.time == native.time[0] + np.timedelta64(13, "s")]
     assert (same.value, same.lat, same.vertical) == (native.value[0], native.lat[0], 425.89)
     assert same.lon == pytest.approx(native.lon[0] % 360)
+
+
+@pytest.mark.parametrize("text", [GITM, SUTTON], ids=["GITM", "Sutton"])
+@given(damage.SHARE, damage.EDITS)
+def test_a_cut_or_corrupted_file_gives_a_table_or_an_input_error(tmp_path, text, share, edits):
+    whole = text.encode()
+    damage.read_or_refuse(tmp_path / "cut", whole[: int(share * len(whole))], [])
+    damage.read_or_refuse(tmp_path / "corrupted", whole, edits)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from hypothesis import given
 from numpy.testing import assert_array_equal
 
+import damage
 from pdaf_py.errors import InputError
 from pdaf_py.observations.readers import identify, read_observations
 
@@ -88,3 +90,10 @@ def test_a_year_of_jicamarca_has_the_counts_and_the_sum_that_awk_finds(data):
     assert (len(table), np.isfinite(table.value).sum()) == (28_119, 26_151)
     assert np.nansum(table.value) == pytest.approx(157_224.273, abs=1e-3)
     assert (set(table.lon), set(table.lat)) == ({283.2}, {-12})
+
+
+@given(damage.SHARE, damage.EDITS)
+def test_a_cut_or_corrupted_file_gives_a_table_or_an_input_error(tmp_path, share, edits):
+    whole = (HEADER + 2 * ROW).encode()
+    damage.read_or_refuse(tmp_path / "cut", whole[: int(share * len(whole))], [])
+    damage.read_or_refuse(tmp_path / "corrupted", whole, edits)

@@ -170,6 +170,16 @@ def test_a_corrupted_file_gives_a_table_or_an_input_error(read, name, draws):
         assert "maps.csv" in str(error)
 
 
+@pytest.mark.timeout(10)
+def test_a_header_that_claims_a_billion_cells_in_a_million_maps_costs_nothing(read):
+    text = ionex().replace("    10.0 -10.0 -20.0", "    90.0 -90.0-0.005", 1)
+    text = text.replace("-180.0 180.0  20.0", "-180.0 180.0  0.01", 1).replace(
+        "     2 ", "999999 ", 1
+    )
+    with pytest.raises(InputError, match="line 8: expected latitude 90"):
+        read(text)
+
+
 def test_real_files_agree_with_their_numbers_split_at_blanks(data):
     paths = sorted((data / "ionex").iterdir())
     assert paths

@@ -1,7 +1,9 @@
 import netCDF4
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
+import damage
 from pdaf_py.errors import AssimilationWarning, InputError
 from pdaf_py.observations.readers import identify, read_observations
 
@@ -166,3 +168,25 @@ def test_millstone_hill_sees_a_plausible_ionosphere(data):
         for name in ("electron_density", "ion_temperature", "electron_temperature")
     )
     assert 5e10 < density < 1e12 and 600 < ion < electron < 3000
+
+
+def test_a_corrupted_file_gives_a_table_or_an_input_error(radar):
+    path = radar(ne=[4e11, 5e11], dne=2e10, ti=1000, dti=20)
+    whole = path.read_bytes()
+
+    @settings(max_examples=4)  # Each failure costs a new process.
+    @given(damage.EDITS)
+    def check(edits):
+        damage.read_or_refuse(path, whole, edits)
+
+    check()
+
+
+def test_a_table_that_claims_billions_of_rows_is_refused_unread(tmp_path):
+    with netCDF4.Dataset(tmp_path / "radar.h5", "w") as file:
+        group = file.createGroup("Data")
+        group.createDimension("rows", 3 * 10**9)
+        kind = group.createCompoundType(np.dtype([(name, "f8") for name in PLACE]), "row")
+        group.createVariable("Table Layout", kind, ("rows",), chunksizes=(100,))
+    with pytest.raises(InputError, match="claims 3,000,000,000 rows"):
+        read_observations(tmp_path / "radar.h5")

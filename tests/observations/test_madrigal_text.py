@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from hypothesis import given
 from numpy.testing import assert_array_equal
 
+import damage
 from pdaf_py.errors import InputError
 from pdaf_py.observations.readers import identify, read_observations
 
@@ -78,3 +80,10 @@ def test_the_sample_is_timed_by_its_date_and_time_of_day(data):
     table = read_observations(data / "isr/gps021201g.002.txt")
     assert_array_equal(table.time, np.array(["2002-12-01T00:01:30", "2002-12-01T00:17:30"], "M8"))
     assert table.value.tolist() == [15.4, 15.4] and table.error_std.tolist() == [5.2, 5.2]
+
+
+@given(damage.SHARE, damage.EDITS)
+def test_a_cut_or_corrupted_file_gives_a_table_or_an_input_error(tmp_path, share, edits):
+    whole = (HEADER + 2 * ROW).encode()
+    damage.read_or_refuse(tmp_path / "cut", whole[: int(share * len(whole))], [])
+    damage.read_or_refuse(tmp_path / "corrupted", whole, edits)

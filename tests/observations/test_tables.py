@@ -133,7 +133,7 @@ def test_columns_of_units_go_before_the_header(read):
         ),
         ("ship,depth,temp,Error temp,salt,oxygen\n,m,degC,degC,psu,\nA,5,11.5,0.1,35,\n", ""),
         (
-            "# value at lon, lat and time\nlon depth_m temp(degC) temp_sd salt(psu)\n1 5 11.5 .1 35\n",
+            "# value, lon, lat, time\nlon depth_m temp(degC) temp_sd salt(psu)\n1 5 11.5 .1 35\n",
             "",
         ),
         ("7 5 11.5 0.1 35\n", "-,depth (m),value:temp (degC),error_std:temp,value:salt (psu)"),

@@ -4,11 +4,13 @@ One table holds all the measurements. netCDF4 reads its numbers, though not its 
 tables of texts beside it.
 """
 
-import warnings
-
 import numpy as np
 
 from pdaf_py.observations.readers.madrigal_parameters import USED, Columns, midway, observations
+from pdaf_py.observations.readers.netcdf import library
+from pdaf_py.observations.readers.netcdf.file import opened
+from pdaf_py.observations.readers.packing import TRUSTED_BYTES
+from pdaf_py.observations.readers.records import MAX_VALUES, check_claim
 from pdaf_py.observations.readers.source import FETCH_AGAIN, Source
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.observations.times import TimeError
@@ -17,6 +19,7 @@ NAME = "Madrigal HDF5"
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _TABLE = "Table Layout"
+_TIGHTEST = 200  # times the size of the file: the largest table that it is trusted to hold
 
 
 def recognises(source: Source) -> bool:
@@ -38,21 +41,13 @@ def read(source: Source) -> ObservationTable:
 
 
 def _columns(source: Source) -> Columns:
-    import netCDF4
-
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),  # one for each table of texts
-            netCDF4.Dataset("madrigal", memory=source.data) as file,
-        ):
-            table = np.ravel(file[f"Data/{_TABLE}"][:])
-    except LookupError:
-        table = np.empty(0)
-    except (OSError, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise source.error(
-            f"the HDF5 data is cut off or damaged ({cause}). {FETCH_AGAIN}"
-        ) from None
+    table: np.ndarray = np.empty(0)
+    with opened(source) as file:
+        if (found := file.variables.get(f"Data/{_TABLE}")) and found.dtype.names:
+            room = max(TRUSTED_BYTES, _TIGHTEST * len(source.data)) // found.dtype.itemsize
+            check_claim(source, found.unpacked, "rows", min(room, MAX_VALUES))
+            size = found.unpacked * len(found.dtype.names)
+            table = np.ravel(library.call("values", found.name, size=size))
     if not table.dtype.names:
         raise source.error(
             f"found no table of numbers at 'Data/{_TABLE}'. Have Madrigal write the file anew, "

@@ -62,40 +62,51 @@ def unpack(data: bytes, path: Path) -> tuple[bytes, str]:
 
 
 class _LimitedBuffer(io.BytesIO):
-    """Stops a file from unpacking into all of the memory, as soon as it is seen to head there."""
+    """Stops a file from unpacking into all of the memory, as soon as it is seen to head there.
+
+    It does so by ending the input, since an exception here can make ncompress abort the process.
+    """
 
     def __init__(self, packed: io.BytesIO, size: int) -> None:
         super().__init__()
         self._packed, self._size = packed, size
+        self.excess = ""
 
     def write(self, data: Any) -> int:
-        written = self.tell() + len(data)
-        if written > MAX_UNPACKED_BYTES:
-            raise _TooLargeError(f"unpacks to more than {MAX_UNPACKED_BYTES:,} bytes")
-        if written > TRUSTED_BYTES:
-            ratio = written / self._packed.tell()
-            if ratio > _TIGHTEST or ratio * self._size > 1.25 * MAX_UNPACKED_BYTES:
-                raise _TooLargeError(
-                    f"grows {ratio:,.0f}-fold as it unpacks, and so heads for more than "
-                    f"{MAX_UNPACKED_BYTES:,} bytes"
-                )
+        self.excess = self.excess or self._excess(self.tell() + len(data))
+        if self.excess:
+            self._packed.seek(self._size)
+            return len(data)
         return super().write(data)
+
+    def _excess(self, written: int) -> str:
+        limit = f"more than {MAX_UNPACKED_BYTES:,} bytes"
+        ratio = written / self._packed.tell()
+        heads_past = ratio > _TIGHTEST or ratio * self._size > 1.25 * MAX_UNPACKED_BYTES
+        if written > TRUSTED_BYTES and heads_past:
+            return f"grows {ratio:,.0f}-fold as it unpacks, and so heads for {limit}"
+        return f"unpacks to {limit}" if written > MAX_UNPACKED_BYTES else ""
 
 
 def _stream(data: bytes, packing: str) -> bytes:
-    packed = io.BytesIO(data)
-    unpacked = _LimitedBuffer(packed, len(data))
-    if packing == UNIX_COMPRESS:
-        import ncompress
-
-        ncompress.decompress(packed, unpacked)
-        return unpacked.getvalue()
-    # The last four bytes give the size, though modulo 4 GiB, and only if the file is whole.
-    if MAX_UNPACKED_BYTES < int.from_bytes(data[-4:], "little") < _TIGHTEST * len(data):
+    # The last four bytes of gzip give the size, though modulo 4 GiB, and only if the file is whole.
+    stated = int.from_bytes(data[-4:], "little")
+    if packing == GZIP and MAX_UNPACKED_BYTES < stated < _TIGHTEST * len(data):
         raise _TooLargeError(
             f"is cut off, or by its last bytes unpacks to more than {MAX_UNPACKED_BYTES:,} bytes"
         )
-    shutil.copyfileobj(gzip.GzipFile(fileobj=packed), unpacked)
+    packed = io.BytesIO(data)
+    unpacked = _LimitedBuffer(packed, len(data))
+    try:
+        if packing == GZIP:
+            shutil.copyfileobj(gzip.GzipFile(fileobj=packed), unpacked)
+        else:
+            import ncompress
+
+            ncompress.decompress(packed, unpacked)
+    finally:
+        if unpacked.excess:
+            raise _TooLargeError(unpacked.excess)
     return unpacked.getvalue()
 
 

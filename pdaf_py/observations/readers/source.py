@@ -37,9 +37,12 @@ class Source:
         """The text, some thousands of whole lines at a time."""
         return pieces(self.data, self.path)
 
+    def text(self) -> str:
+        return "".join(self.pieces())
+
     def lines(self) -> list[str]:
         """The lines without their ends. The last is "" if the file ends with a line break."""
-        return "".join(self.pieces()).split("\n")
+        return self.text().split("\n")
 
     def error(self, message: str, line: int = 0) -> InputError:
         """The error to raise about a line, counted from 1, or about the whole file."""

@@ -24,7 +24,6 @@ from pdaf_py.observations.readers.dart.sequence import (
 from pdaf_py.observations.readers.records import check_claim
 from pdaf_py.observations.readers.source import FETCH_AGAIN, Source
 from pdaf_py.observations.table import ObservationTable
-from pdaf_py.text import decode
 
 NAME = "DART obs_seq"
 
@@ -46,7 +45,7 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> ObservationTable:
-    text = decode(source.data, source.path, strict=False)
+    text = source.text()
     header, end = _header(source, text)
     return observations(source, header, _records(source, header, text, end))
 

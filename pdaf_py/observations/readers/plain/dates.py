@@ -100,7 +100,8 @@ class Dates:
             ("", sound & other_sound & (one != other)),
         ):
             if order not in self._first and rows.any():
-                self._first[order] = lines[rows.argmax()], cells[rows.argmax()].strip()
+                at = int(rows.argmax())
+                self._first[order] = lines[at], cells[at].strip()
         self._shifts.append(np.where(sound & other_sound, other - one, 0).astype(np.int16))
         read = (sound | other_sound) & (clock != _UNKNOWN)
         times = (np.where(read, np.where(sound, one, other), 0) * DAY + clock).view(TIME)

@@ -4,7 +4,6 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, time, timedelta
 from itertools import islice
@@ -88,22 +87,20 @@ def _check_size(source: Source, sheet: Any, rows: int, columns: int) -> None:
 
 
 def _text(source: Source, sheet: Any, most: int | None) -> Source:
-    rows = list(islice(_rows(source, sheet), most))
-    width = max((tabs for _, tabs in rows), default=0)
-    text = "".join(f"{line}{chr(9) * (width - tabs) if line else ''}\n" for line, tabs in rows)
-    return replace(source, data=text.encode(), compression="", sheet=sheet.title)
-
-
-def _rows(source: Source, sheet: Any) -> Iterator[tuple[str, int]]:
-    """Each row as far as it is filled, and the number of its tabs."""
+    """As far as the row `most`."""
     mark, width = source.hints.decimal or ".", 1
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        width = max(width, len(row))
-        _check_size(source, sheet, number, width)
-        line = "\t".join(["" if value is None else _cell(value, mark) for value in row]).rstrip(
-            "\t"
-        )
-        yield line, line.count("\t")
+    lines = [""]
+    # openpyxl makes up the rows that a sheet leaves out, however far off the next one is.
+    rows = enumerate(islice(sheet.iter_rows(values_only=True), most or _MAX_ROWS + 1), 1)
+    for number, row in rows:
+        if row or number > _MAX_ROWS:
+            _check_size(source, sheet, number, width := max(width, len(row)))
+            cells = ["" if value is None else _cell(value, mark) for value in row]
+            lines += [""] * (number - len(lines))
+            lines.append("\t".join(cells).rstrip("\t"))
+    tabs = max(line.count("\t") for line in lines)
+    text = "".join(line + "\t" * (tabs - line.count("\t")) + "\n" for line in lines[1:])
+    return replace(source, data=text.encode(), compression="", sheet=sheet.title)
 
 
 def _cell(value: Any, mark: str) -> str:
