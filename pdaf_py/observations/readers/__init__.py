@@ -99,5 +99,5 @@ def _reader_of(source: Source) -> Reader:
             return reader
     raise source.error(
         f"found binary data of an unknown format, starting with {source.data[:8]!r}. Convert it "
-        f"to one of: {', '.join(reader.NAME for reader in READERS)} (as is, gzip or .Z)."
+        f"to one of: {', '.join(reader.NAME for reader in READERS)} (as is, gzip, .Z or zip)."
     )

@@ -7,7 +7,7 @@ import numpy as np
 MISSING = -888888.0
 EPOCH = np.datetime64("1601-01-01", "s")
 DAY_SECONDS = 86_400
-COORDINATES = {"loc1d": 1, "loc3d": 4, "loc3Dxyz": 3}  # how many numbers a location has
+COORDINATES = {"loc1d": 1, "loc3d": 4, "loc3Dxyz": 3, "loc3Dcartesian": 3}  # numbers of a location
 UNDEFINED, SURFACE, LEVEL, PRESSURE, HEIGHT, SCALE_HEIGHT = -2, -1, 1, 2, 3, 4
 VERTICAL_UNITS = {
     UNDEFINED: "",
