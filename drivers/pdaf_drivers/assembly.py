@@ -13,6 +13,7 @@ from pdaf_drivers.operators import load_operators
 from pdaf_drivers.perturbing import Perturbing, make_perturbing, slowed, with_series
 from pdaf_drivers.schema import Settings
 from pdaf_drivers.scoping import make_areas, unobserved
+from pdaf_drivers.script import ScriptModel
 from pdaf_drivers.settings import Loaded, naming
 from pdaf_drivers.timeline import (
     count_forecasts,
@@ -35,7 +36,7 @@ from pdaf_py.observations.sources import FromFiles, Source, assign_cycles, no_ro
 from pdaf_py.observations.twin import FromTruth
 from pdaf_py.output.analysis_file import Selection
 from pdaf_py.parallel.comm import Comm
-from pdaf_py.parallel.layout import choose_groups
+from pdaf_py.parallel.layout import Layout, choose_groups
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 
@@ -56,6 +57,12 @@ class Plan:
     inputs: Inputs
     as_run: dict[str, Any]  # the settings with every default filled in
     notices: list[str]
+
+    def layout(self, groups: int) -> Layout:
+        """Collective. A script that has its own time loop keeps its groups."""
+        if isinstance(self.model, ScriptModel):
+            return self.model.layout()
+        return Layout(self.model.grid, self.experiment.domain.comm, groups, self.model.tiled)
 
 
 def assemble(
@@ -111,6 +118,8 @@ def assemble(
             if batch is not None:
                 cycles = assign_cycles(batch, schedule.start, schedule.times)
     schedule = comm.broadcast(schedule)
+    if isinstance(model, ScriptModel):
+        model.begin(schedule.start)
     source: Source = (
         FromTruth(sets, domain, stream.child("observations"))
         if twin

@@ -31,7 +31,7 @@ def execute(plan: Plan, folder: Path, keeper: Keeper, display: Display) -> dict[
     """Make the ensemble, or take it from the checkpoint, and cycle it. Returns the summary."""
     experiment, domain, fresh = plan.experiment, plan.experiment.domain, keeper.cycle is None
     climate = _climate(plan, keeper, display) if fresh else None
-    layout = Layout(domain.grid, domain.comm, plan.groups, plan.model.tiled)
+    layout = plan.layout(plan.groups)
     forecaster = Forecaster(plan.model, domain, layout)
     cast = _cast(plan, forecaster, layout, display)
     ensemble = ModelEnsemble(forecaster, domain, cast, experiment.stream.child("model"))
@@ -113,7 +113,7 @@ def _climate(plan: Plan, keeper: Keeper, display: Display) -> Climate | None:
     if plan.spin_up is None:
         return None
     experiment, domain = plan.experiment, plan.experiment.domain
-    layout = Layout(domain.grid, domain.comm, 1, plan.model.tiled)
+    layout = plan.layout(1)
 
     def run(course: SpinUp, model: Model, name: str) -> Climate:
         with domain.comm.ledger.phase("spin_up"):

@@ -12,6 +12,7 @@ import numpy as np
 
 from pdaf_drivers.arguments import for_table
 from pdaf_drivers.schema import Settings, choice, construct, keywords, without_none
+from pdaf_drivers.script import script_function
 from pdaf_drivers.usercode import is_own, load_function
 from pdaf_py.errors import InputError
 from pdaf_py.model import Model
@@ -23,7 +24,9 @@ def installed_models() -> dict[str, EntryPoint]:
 
 def model_function(table: Mapping[str, Any]) -> Callable[..., Model]:
     """What makes the model of a table [model], whose file must have been found."""
-    if is_own(name := table.get("name")):
+    if script := script_function(name := table.get("name")):
+        return script
+    if is_own(name):
         return for_table(load_function(str(name), "model.name"), table)
     models = installed_models()
     try:
@@ -121,5 +124,8 @@ def _each(kind: Callable[[Any], Any], given: Any) -> Any:
 
 
 def _outline(model: Model) -> tuple[Any, ...]:
-    axes = [axis.values.tolist() for axis in model.grid.axes]
-    return axes, [(field.name, field.level_shape) for field in model.fields], model.tiled
+    whole = tuple(slice(0, size) for size in model.grid.shape)
+    grids = {model.grid, *(field.on for field in model.fields if field.on)}
+    places = {hash(grid.coords(whole).tobytes()) for grid in grids}
+    fields = [(field.name, field.level_shape, field.staggered) for field in model.fields]
+    return whole, places, fields, model.tiled
