@@ -41,6 +41,7 @@ RUN python3 -m venv /opt/pdaf-py \
 FROM libraries AS install
 COPY docker/compile_kernels.py docker/processor.py /scripts/
 COPY README.md /source/
+COPY examples /source/examples
 COPY jobs /source/jobs
 COPY drivers /source/drivers
 COPY models /source/models

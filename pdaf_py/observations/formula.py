@@ -7,6 +7,7 @@ import numpy as np
 from pdaf_py.errors import InputError
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.state.domain import Domain
+from pdaf_py.state.interpolation import levels_at
 from pdaf_py.state.quantities import Formula
 
 BLOCK_ROWS = 4096
@@ -27,7 +28,6 @@ class Evaluation:
         size = min(BLOCK_ROWS, max(2, int(self._comm.reduce(count))))
         self._starts, self._size = range(-(first % size), count, size) if count else (), size
         self._columns: dict[str, np.ndarray] = {}
-        self._levels: dict[str, np.ndarray] = {}
         self._inputs: dict[str, int | slice] = {}
         taken = 0
         for key, (kind, name) in formula.arguments(fields).items():
@@ -35,10 +35,11 @@ class Evaluation:
                 self._columns[key] = getattr(rows, name)
             elif kind == "value":
                 self._inputs[key], taken = taken, taken + 1
-            elif (levels := fields[name].levels) is not None and kind == "levels":
-                self._levels[key] = levels.values
-            elif levels is not None:
-                self._inputs[key], taken = slice(taken, taken + len(levels)), taken + len(levels)
+            elif kind == "levels":
+                self._columns[key] = levels_at(fields[name], domain.grid, rows.lon, rows.lat)
+            else:
+                (levels,) = fields[name].level_shape
+                self._inputs[key], taken = slice(taken, taken + levels), taken + levels
         self._trusted = False
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
@@ -73,7 +74,7 @@ class Evaluation:
 
     def _at(self, run: np.ndarray, rows: np.ndarray) -> np.ndarray:
         given: dict[str, Any] = {key: run[:, place][rows] for key, place in self._inputs.items()}
-        given |= {key: column[rows] for key, column in self._columns.items()} | self._levels
+        given |= {key: column[rows] for key, column in self._columns.items()}
         try:
             with np.errstate(all="ignore"):
                 found = self._formula.function(**given)

@@ -97,7 +97,7 @@ def _stand_in(formula: Formula, fields: Mapping[str, Field]) -> Field:
     for kind, field in taken:
         if kind in at_level and field.levels is not None:
             return replace(field, name=formula.name, units=formula.units)
-    return replace(taken[0][1], name=formula.name, units=formula.units, levels=None)
+    return replace(taken[0][1], name=formula.name, units=formula.units, levels=None, terrain=None)
 
 
 def _at(name: str, lon: np.ndarray, lat: np.ndarray, vertical: np.ndarray, domain: Domain) -> Cells:

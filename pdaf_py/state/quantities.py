@@ -26,7 +26,7 @@ class Formula:
     """An observation operator: a function of arrays that returns one number for each row.
 
     The names of its arguments say what it gets. For a field F, `F` has its values at the rows'
-    places, `F_profile` its (rows, levels) values above and below them, and `F_levels` the levels.
+    places, `F_profile` its (rows, levels) values above and below them, and `F_levels` their levels.
     `time`, `lon` or `x`, `lat` or `y`, `vertical`, `azimuth` and `elevation` are the rows' columns.
     """
 

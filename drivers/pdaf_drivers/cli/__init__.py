@@ -50,9 +50,20 @@ def run(**options: Any) -> Job:
     return job_of("run", "run", options)
 
 
+@cli.command()
+@click.argument("template", default="function")
+@click.argument("folder", type=PATH, required=False, metavar="[DIR]")
+def init(**options: Any) -> Job:
+    """Write a runnable example into DIR, to be changed into your own case.
+
+    `pdaf-py list` names the templates. The default is `function`, and DIR is named after it.
+    """
+    return job_of("init", "init", options)
+
+
 @cli.command("list")
 def list_() -> Job:
-    """Name the bundled experiments, the models, the methods and the studies."""
+    """Name the bundled experiments, the models, the methods, the studies and the templates."""
     return job_of("listing", "show_all", {})
 
 
@@ -61,9 +72,21 @@ def list_() -> Job:
 @changes
 @groups
 @data
+@click.option(
+    "--skip-model", is_flag=True, help="Leave out the short forecasts that try the model."
+)
+@click.option(
+    "--single-observation", is_flag=True, help="Show the increment of one made-up observation."
+)
+@click.option(
+    "--quantity", metavar="NAME", help="What it measures. Default: the first assimilated."
+)
+@click.option("--at", metavar="X[,Y][,VERTICAL]", help="Where it lies. Default: in the middle.")
+@click.option("--out", type=PATH, metavar="DIR", help="Write its increment there, with a picture.")
+@overwrite
 def check(**options: Any) -> Job:
-    """Check the settings and the input files of EXPERIMENT, without running it."""
-    return job_of("run", "check", options)
+    """Check the settings and the input files of EXPERIMENT, and try its model for faults."""
+    return job_of("check", "check", options)
 
 
 @cli.command("job")

@@ -4,6 +4,7 @@ import inspect
 import tomllib
 from typing import Any
 
+from pdaf_drivers.commands.init import headline, templates
 from pdaf_drivers.display import Display
 from pdaf_drivers.modelling import installed_models
 from pdaf_drivers.schema import keywords
@@ -29,6 +30,8 @@ def show_all(world: Comm) -> None:
     display.say(f"Every method but none also takes: {', '.join(keywords(Learning))}.")
     studies = [(name, _headline(claims)) for name, claims in STUDIES.items()]
     display.table(["study", "what it is"], studies, texts=2)
+    ways = [(name, headline(folder)) for name, folder in templates().items()]
+    display.table(["template for init", "what it is"], ways, texts=2)
 
 
 def _headline(item: Any) -> str:

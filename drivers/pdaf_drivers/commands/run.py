@@ -1,11 +1,9 @@
-"""`pdaf-py run` and `pdaf-py check`."""
+"""`pdaf-py run`."""
 
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from pdaf_drivers.assembly import Plan, assemble
 from pdaf_drivers.continuation import Past, as_json, identity
@@ -18,7 +16,6 @@ from pdaf_py.cycling.checkpoint.keeper import Checkpoints
 from pdaf_py.cycling.checkpoint.manifest import Manifest, read_manifest
 from pdaf_py.cycling.checkpoint.pace import Pace, Stopped
 from pdaf_py.cycling.schedule import iso
-from pdaf_py.observations.sets import Fate
 from pdaf_py.output.folder import claiming, staging
 from pdaf_py.parallel.comm import Comm
 
@@ -77,7 +74,7 @@ def _attempt(
         keeper.describe(
             settings, identity(settings), experiment.domain, experiment.schedule, plan.inputs
         )
-        _introduce(plan, display)
+        introduce(plan, display)
         display.tell_how_to_stop()
         if latest is not None:
             display.say(f"Going on from the checkpoint {latest.place}.")
@@ -86,44 +83,7 @@ def _attempt(
     return summary
 
 
-def check(
-    world: Comm,
-    experiment: str,
-    changes: Sequence[str],
-    member_groups: int | None,
-    data: Path | None,
-) -> None:
-    display = Display(world.rank == 0)
-    plan = assemble(world.from_root(lambda: load(experiment, changes, data)), member_groups, world)
-    _introduce(plan, display)
-    domain, source = plan.experiment.domain, plan.experiment.observations
-    values, runs = domain.state_values, plan.filtering.runs
-    whose = "It takes" if plan.filtering.lone else "The filter's runs take"
-    display.say(
-        f"State: {', '.join(domain.packing.fields)} on {' x '.join(map(str, domain.grid.shape))} "
-        f"cells, {values:,} values. {whose} {8e-6 * values * runs:,.1f} MB."
-    )
-    if drivers := [f"{d.name} ({d.units})" if d.units else d.name for d in plan.model.drivers]:
-        display.say(f"Drivers: {', '.join(drivers)}.")
-    if plan.spin_up is not None:
-        stops, samples = plan.spin_up.stops(plan.experiment.schedule.start), plan.spin_up.samples
-        kept = f"Its {samples} samples take" if samples else "Its last state takes"
-        display.say(
-            f"Spin-up: one run from {iso(stops[0])}, unless it is cached. "
-            f"{kept} {8e-6 * values * plan.spin_up.stored:,.1f} MB there."
-        )
-    for number, observations in enumerate(source.sets):
-        what = "made from the truth"
-        if source.listing is not None:
-            fates = source.listing.batch.fates[source.listing.batch.sets == number]
-            counts = zip(*np.unique(fates, return_counts=True), strict=True)
-            fates_told = [f"{count:,} {Fate(fate).name.lower()}" for fate, count in counts]
-            what = ", ".join([f"{len(fates):,} read", *fates_told])
-        display.say(f"Observations {observations.name}: {what}.")
-    display.say("The settings and the input files are in order.")
-
-
-def _introduce(plan: Plan, display: Display) -> None:
+def introduce(plan: Plan, display: Display) -> None:
     experiment, ranks = plan.experiment, plan.experiment.domain.comm.size
     times = experiment.schedule.times
     layout = "one rank" if ranks == 1 else f"{ranks} ranks in {plan.groups} member group(s)"

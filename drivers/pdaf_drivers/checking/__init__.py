@@ -1,0 +1,1 @@
+"""What `pdaf-py check` tries on a model, and the single-observation test."""
