@@ -81,6 +81,14 @@ def match(
     return found
 
 
+def taken(names: list[str], source: ObservationSet, domain: Domain) -> list[str]:
+    """Of a file's variables, those that the set may take in any medium. The rest is not read."""
+    meant, renamed = meanings(domain), {name.lower() for name in source.rename}
+    wanted = {meant[source.quantity].name, source.quantity} if source.quantity else set(meant)
+    tries = [match(dict.fromkeys(names, m), source, domain, True) for m in ("", SEA, AIR)]
+    return [n for n in names if n.lower() in renamed or any(t.fields[n] in wanted for t in tries)]
+
+
 def usual_field(own: Field, domain: Domain) -> Usual | None:
     """A bare `temp` or `u` is told by its long name, its levels or the fields beside it."""
     fields, told = domain.packing.fields, own.long_name.lower()

@@ -9,6 +9,7 @@ import numpy as np
 
 from pdaf_py.errors import AssimilationWarning, InputError, suggest
 from pdaf_py.observations.adapting import Adapted, adapt
+from pdaf_py.observations.matching import taken
 from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.readers import read_observations
 from pdaf_py.observations.sets import Batch, Fate, ObservationSet
@@ -171,7 +172,8 @@ def _as_wanted(table: ObservationTable, source: ObservationSet, domain: Domain) 
 
 
 def _read(path: Path, source: ObservationSet, domain: Domain, timed: bool) -> Adapted:
-    table, grid, meant = read_observations(path, source.hints), domain.grid, meanings(domain)
+    table = read_observations(path, source.hints, lambda names: taken(names, source, domain))
+    grid, meant = domain.grid, meanings(domain)
     try:
         adapted = adapt(table, source, domain)
     except InputError as error:
