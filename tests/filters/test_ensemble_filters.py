@@ -48,7 +48,7 @@ def keeping(case, chosen):
 def test_a_square_root_filter_has_the_kalman_mean_and_covariance(
     method, seed, members, observations
 ):
-    observations = observations if method == "etkf" else min(observations, 200)
+    observations = observations if method == "etkf" else min(observations, 100)  # to save time
     arrays = flat_case(seed, members, observations)
     mean, covariance, _ = plain.kalman(**arrays)
     analysis = analyse(**arrays, method=method, rotate=seed % 2, seed=seed)

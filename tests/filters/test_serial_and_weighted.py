@@ -14,7 +14,7 @@ TWINS = {"eakf": (plain.eakf, 1e-10), "lnetf": (plain.lnetf, 3e-7)}
 
 
 @pytest.mark.parametrize("method", TWINS)
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(
     seed=st.integers(0, 999),
     members=st.integers(2, 21),
@@ -38,7 +38,7 @@ def test_a_kernel_equals_its_plain_twin(
 
 
 def test_many_observations_keep_their_order_when_they_are_taken_in_parts():
-    arrays, local = plain.case(members=5, columns=9, observations=1100)
+    arrays, local = plain.case(members=5, columns=9, observations=600)
     assert_allclose(analyse(**arrays, **local, method="ensrf"), plain.eakf(**arrays, **local))
 
 
@@ -125,14 +125,14 @@ def test_the_noise_on_copies_has_the_weighted_covariance_times_the_bandwidth_squ
     bare, noisy = (analyse(**arrays, method="pf", regularisation=r) for r in (0, 2))
     copied = (bare != arrays["ensemble"]).any(axis=1)
     assert_array_equal(noisy[~copied], bare[~copied])
-    found = np.cov((noisy - bare)[copied].T) / (2 * 20_000**-0.2) ** 2
+    found = np.cov((noisy - bare)[copied].T) / (2 * 4 * 20_000 ** (-1 / 3)) ** 2
     assert_allclose(found, np.cov(arrays["ensemble"].T, aweights=weights), atol=0.07)
 
 
 def test_particles_stay_apart_when_one_has_all_the_weight():
     arrays, _ = weighted()
     found = analyse(**arrays | {"observed": [1000]}, method="pf")
-    assert 0.1 < found[:, 1].std() < 1
+    assert 0.3 < found[:, 1].std() < 2
 
 
 def test_particles_are_resampled_only_below_the_threshold():

@@ -27,13 +27,18 @@ class Serial(LocalFilter):
     The taper multiplies the gain, for the state and for the predictions of later observations.
     """
 
-    radius: float = math.inf
+    radius: float | None = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
+        if self.radius is None:
+            if self.taper != "gaspari_cohn" or self.taper_scale is not None:
+                key = "taper" if self.taper_scale is None else "taper_scale"
+                raise InputError(
+                    f"{key} has no effect without a radius. Give one, or leave it out."
+                )
+            object.__setattr__(self, "radius", math.inf)
         super().__post_init__()
         if self.radius == math.inf and self.taper_scale is None:
-            if self.taper != "gaspari_cohn":
-                raise InputError("taper has no effect without a radius. Give one, or leave it out.")
             object.__setattr__(self, "localized", False)
 
     def prepare(

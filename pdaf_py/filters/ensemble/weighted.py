@@ -16,6 +16,7 @@ from pdaf_py.filters.ensemble.base import EnsembleFilter, mix_all, require_share
 from pdaf_py.filters.ensemble.local_update import LocalFilter
 from pdaf_py.parallel.sums import fold_rows
 
+_BANDWIDTH = 4.0  # with half of it, 100 particles often lose the truth of Lorenz-63
 _PAIRS = 4  # of members, whose differences make the noise of one copy
 _LEAST_FOR_NOISE = 8.0  # the effective size of the weights that those are drawn with
 
@@ -80,8 +81,8 @@ class Particles(NonlinearTransform):
     """The particle filter, with systematic resampling and noise on the copies.
 
     No weights are carried on. So from an effective size of `resample_below` times the members
-    upwards, the NETF makes them equal. The noise is `regularisation` N^(-1/5) times the weighted
-    spread. It is made of the members themselves, so it is one transform for all cells.
+    upwards, the NETF makes them equal. The noise is `regularisation` 4 N^(-1/3) times the
+    weighted spread. It is made of the members themselves, so it is one transform for all cells.
     """
 
     resample_below: float = 1.0
@@ -112,7 +113,7 @@ class Particles(NonlinearTransform):
         # Each member has its own numbers, so that nearly the same weights give it the same noise.
         uniform = random.random((members, _PAIRS, 2))[lost]
         amounts = random.standard_normal((members, _PAIRS))[lost]
-        amounts *= self.regularisation * members**-0.2 / math.sqrt(2 * _PAIRS)
+        amounts *= self.regularisation * _BANDWIDTH / math.cbrt(members) / math.sqrt(2 * _PAIRS)
         # If one member had all the weight, its copies would get no noise, and never part again.
         pairs = particles.drawn(self.weights(logs, min(_LEAST_FOR_NOISE, members / 2)), uniform)
         missing = _inflated(problem.forecast, analysis, self.inflation)
