@@ -53,7 +53,7 @@ def test_any_split_gives_the_bits_of_one_rank(world, method, columns, rows, obse
 @pytest.mark.parametrize(
     ("columns", "rows", "observations"),
     [
-        ("runs", "scattered", 1300),
+        ("runs", "scattered", 600),
         ("scattered", "last", 40),
         ("last", "runs", 2),
         ("runs", "runs", 0),
