@@ -29,6 +29,12 @@ def test_a_row_is_vertical_tec_with_its_error(read, tmp_path):
     assert_array_equal(np.ravel(found), [-75, 40, np.nan, 21.4, 1.2])
 
 
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ",")])
+def test_a_spreadsheet_s_copy_keeps_its_errors(read, separator, mark):
+    table = read((HEADER + ROW).replace(".", mark).replace(" ", separator))
+    assert (table.quantity[0], table.value[0], table.error_std[0]) == ("tec", 21.4, 1.2)
+
+
 def test_madrigal_s_words_for_unfit_values_are_understood(read):
     rows = [ROW.replace("1.20e+00", word) for word in ("assumed", "knownbad", "missing")]
     table = read(HEADER + ROW + "".join(rows).rstrip())

@@ -131,7 +131,11 @@ def test_columns_of_units_go_before_the_header(read):
             "station,lon,depth (m),temp [degC],temp_err,temp_qc,salt (psu)\n7,1,5,11.5,0.1,1,35\n",
             "",
         ),
-        ("ship,depth,temp,Error temp,salt,oxygen\n,m,degC,degC,psu,\nA,5,11.5,0.1,35,\n", ""),
+        (
+            "Place,,Values,,,\nx,depth,temp,Error temp,salt,oxygen\n"
+            ",m,degC,degC,psu,\n1,5,11.5,0.1,35,\n",
+            "",
+        ),
         (
             "# value, lon, lat, time\nlon depth_m temp(degC) temp_sd salt(psu)\n1 5 11.5 .1 35\n",
             "",

@@ -36,7 +36,7 @@ _LAST_RESORTS = {
     "second": "second sec ss",
     "lon": "glon decimallongitude londeg londd lone londege longitudedeg longitudee",
     "lat": "glat gdlat decimallatitude latdeg latdd latn latdegn latitudedeg latituden",
-    "quantity": "var varname variablename param parametername quantityname",
+    "quantity": "varname variablename parametername quantityname",
     "value": "measurement measuredvalue observedvalue observationvalue obsval reading result",
     "error_std": "standarddeviation standarderror observationerror obserr errstd errorsd",
     "units": "units unit uom",
@@ -52,8 +52,9 @@ _MEANINGS = {
     for name in names.split()
 }
 
-_UNITS = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\s*")
+_UNITS = re.compile(r"([^(\[\uff08]*)[(\[\uff08](.*)[)\]\uff09]\s*")
 _UNITS_AFTER = re.compile(r"((?:depth|altitude|alt|height|pressure|pres)[-_ /]+)(\w+)\s*", re.I)
+_VERTICAL_WITH_UNITS = re.compile(r"(sea|water)?(depth|pres(s|sure)?)(water)?")
 _VERTICAL_UNITS = {
     r"m|met(er|re)s?": "m",
     r"km|kilomet(er|re)s?": "km",
@@ -91,15 +92,10 @@ def key(heading: str) -> str:
 
 def meaning(heading: str) -> tuple[str, int]:
     """The role that a heading names, or "", and its precedence."""
-    role, precedence = _MEANINGS.get(key(heading), ("", 0))
-    units = vertical_units(name_and_units(heading)[1])
-    if role and units and _UNITS_AFTER.fullmatch(heading):
-        return role, LAST_RESORT
-    if (
-        units
-        and not role
-        and re.fullmatch(r"(sea|water)?(depth|pres(s|sure)?)(water)?", key(heading))
-    ):
+    name = key(heading)
+    role, precedence = _MEANINGS.get(name, ("", 0))
+    by_units = _UNITS_AFTER.fullmatch(heading) if role else _VERTICAL_WITH_UNITS.fullmatch(name)
+    if by_units and vertical_units(name_and_units(heading)[1]):
         return "vertical", LAST_RESORT
     return role, precedence
 

@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from pdaf_py.errors import AssimilationWarning
-from pdaf_py.observations.readers.beams import at_gates
 from pdaf_py.observations.readers.source import Source
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.observations.times import decode_times
@@ -94,6 +93,9 @@ def _beam(columns: Columns) -> Columns | None:
             pointing.append(first + turn / 2)
         else:
             return None
+    # Imported here, since it brings numba, which would double the start-up for any other file.
+    from pdaf_py.observations.readers.beams import at_gates
+
     radar = columns.get("kinst", np.zeros(len(columns["gdlat"])))
     azimuth, elevation = at_gates(
         pointing[0], pointing[1], columns["gdlat"], columns["gdalt"], radar

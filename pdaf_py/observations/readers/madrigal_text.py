@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from pdaf_py.observations.readers.headings import meaning
 from pdaf_py.observations.readers.madrigal_parameters import (
     ASSUMED,
     KNOWN_BAD,
@@ -33,6 +34,8 @@ def read(source: Source) -> ObservationTable:
     """Each row is timed by its date and time of day, or else at the middle of its record."""
     lines = ["" if ":" in line and _RECORD_TITLE.search(line) else line for line in source.lines()]
     header = next((n for n, line in enumerate(lines, 1) if _is_header(line)), 1)
+    if separator := next((each for each in ";," if each in lines[header - 1]), ""):
+        lines = [_with_blanks(line, separator) for line in lines]
     names = _names(lines[header - 1])
     if odd := [name for name in names if not (name.isascii() and name.isprintable())]:
         raise source.error(f"{odd[0][:60]!r} is no parameter's name. Mend the header.", header)
@@ -44,15 +47,26 @@ def read(source: Source) -> ObservationTable:
     return observations(source, rows.columns, _times(rows), rows.line)
 
 
+def _with_blanks(line: str, separator: str) -> str:
+    """A line that a spreadsheet saved, perhaps with decimal commas."""
+    return line.replace(separator, " ").replace(",", ".").replace('"', "")
+
+
 def _names(line: str) -> list[str]:
     return line.lower().lstrip("# \t").split()
 
 
 def _is_header(line: str) -> bool:
     """A plain table may have kept some of Madrigal's columns, but it has its `value` too."""
-    names = set(_names(line))
+    names = set(_names(re.sub(r'[,;"]', " ", line)))
     timed = "ut1_unix" in names or names.issuperset(_CALENDAR)
-    return timed and len(names & USED) > 1 and "value" not in names and "," not in line
+    ours = names & {"gdlat", "gdlatr"} if re.search("[,;]", line) else names
+    return (
+        timed
+        and len(names & USED) > 1
+        and bool(ours)
+        and all(meaning(name)[0] != "value" for name in names)
+    )
 
 
 def _times(rows: Numbers) -> np.ndarray:

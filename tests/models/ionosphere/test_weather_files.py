@@ -137,6 +137,26 @@ def test_a_spreadsheets_csv_reads_alike(read):
     assert at(read("\r\n".join(saved).encode("utf-16")), "f107", "2000-01-02T08") == [125]
 
 
+@pytest.mark.parametrize("form", ["%d.%m.%Y", "%m/%d/%Y 0:00", "%m/%d/%y", "%d-%b-%y", ""])
+def test_dates_that_a_spreadsheet_rewrote_are_told_by_their_daily_steps(read, form):
+    text = CSV
+    for serial, day in ((36526, "01-01"), (36527, "01-02"), (36528, "01-03"), (36557, "02-01")):
+        written = datetime.fromisoformat(f"2000-{day}").strftime(form) or str(serial)
+        text = text.replace(f"2000-{day}", written)
+    days = [f"2000-01-0{day}T20" for day in (1, 2, 3)]
+    assert at(read(text), "f107", *days) == approx([120, 130, 140])
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (";", ","), ("\t", ",")])
+@pytest.mark.parametrize("kind", ["imf", "hourly"])
+def test_columns_that_a_spreadsheet_saved_read_alike(read, kind, separator, mark):
+    lines = [separator.join([*line.split(), ""]) for line in SAMPLES[kind].splitlines()]
+    saved = "Größe\r\n" * (kind == "imf") + "\r\n".join(lines).replace(".", mark) + "\r\n"
+    times = ("2000-01-01T00:01", "2000-01-01T02:30")
+    expected = at(read(SAMPLES[kind]), "bz", *times)
+    assert at(read(saved.encode("cp1252")), "bz", *times) == approx(expected)
+
+
 def test_adjusted_flux_is_brought_to_the_earth(read):
     # At perihelion the Earth is 0.9833 AU from the Sun.
     expected = np.array([100, 105, 110]) / 0.9833**2
@@ -233,6 +253,7 @@ REFUSED = [
     (TEXT.replace("2000 01 02", "2000 02 30"), "line 5: expected a day from 1 to 29"),
     (TEXT.replace("2000 01 02", "2000 01 01"), "line 5: line 4 has other values"),
     (CSV.replace("2000-01-02", "1/2/2000"), "line 3: expected a date written as"),
+    (CSV[: CSV.index("2000-01-02")].replace("2000-01-01", "3/4/2000"), "order of day and month"),
     (CSV.replace(",23,", ",2.3,"), "line 2: Kp has decimals"),
     ("#COOR\nHGI\n" + IMF, "line 2: expected GSE or GSM"),
     (IMF + IMF, "line 7: #START follows #START"),

@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -16,7 +18,13 @@ _TEXT_COLUMNS = 33
 _WANTED = [0, 1, 2, *range(5, 13), 30, 31]
 _CSV_WANTED = ("DATE", *(f"KP{i}" for i in range(1, 9)), "F10.7_OBS", "F10.7_OBS_CENTER81")
 _CSV_HEADER = r"(?=.*\bKP1\b).*\bF10[._]7"
-_DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]0?0:00(?::00(?:\.0+)?)?(?:Z|\+00:00)?)?")
+_YEAR_FIRST = re.compile(r"(\d{4})/(\d\d?)/(\d\d?)")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?(Z|\+00:00)?|12:00(:00)? ?AM)$")
+# As spreadsheets write dates back, with "/" for any separator. "" is for their serial numbers.
+_FORMS = [
+    *(form + year for form in ("%d/%m/", "%m/%d/", "%d/%b/") for year in ("%Y", "%y")),
+    *("%Y/%m/%d", "%y/%m/%d", ""),
+]
 _EMPTY = ("", "NA", "N/A", "#N/A", "NULL")
 
 
@@ -96,8 +104,7 @@ def _csv(source: Source, header: int) -> tuple[list[Row], list[Row]]:
             )
     wanted = [names.index(name) for name in _CSV_WANTED]
     kind = names.index("F10.7_DATA_TYPE") if "F10.7_DATA_TYPE" in names else None
-    observed: list[Row] = []
-    predicted: list[Row] = []
+    dates, rest = [], []
     for row in source.rows[header + 1 :]:
         cells = _cells(source, row, separator)
         if not any(cells) or row[1][0] == "#" or row[1] == text:
@@ -108,14 +115,61 @@ def _csv(source: Source, header: int) -> tuple[list[Row], list[Row]]:
             )
         if row[0] == source.unfinished and len(cells) < len(names):
             raise source.error(f"the file is cut off in this line. {FETCH_AGAIN}", row[0])
-        if not (date := _DATE.fullmatch(cells[wanted[0]])):
-            raise source.unexpected("a date written as 2003-10-29", (row[0], cells[wanted[0]]))
+        dates.append((row[0], cells[wanted[0]]))
         # Within a cell, a comma can only be a decimal one: no value reaches a thousand.
         numbers = ["nan" if cells[i].upper() in _EMPTY else cells[i] for i in wanted[1:]]
         is_predicted = kind is not None and cells[kind].upper().startswith("PR")
-        words = " ".join([*date.groups(), *numbers]).replace(",", ".")
-        (predicted if is_predicted else observed).append((row[0], words))
+        rest.append((is_predicted, " ".join(numbers).replace(",", ".")))
+    observed: list[Row] = []
+    predicted: list[Row] = []
+    for (line, _), day, (is_predicted, words) in zip(
+        dates, _days(source, dates), rest, strict=True
+    ):
+        (predicted if is_predicted else observed).append((line, f"{day} {words}"))
     return observed, predicted
+
+
+def _days(source: Source, cells: list[Row]) -> list[str]:
+    """Year, month and day with blanks between them.
+
+    The file has a row a day. So of the forms that fit, the right one gives the most steps of a day.
+    """
+    texts = [re.sub(r"[-. ]", "/", _MIDNIGHT.sub("", text)) for _, text in cells]
+    if all(map(_YEAR_FIRST.fullmatch, texts)):
+        return [text.replace("/", " ") for text in texts]
+    readings = {_dates(texts, form) for form in _FORMS}
+    longest = max(map(len, readings))
+    if longest < len(texts):
+        raise source.unexpected("a date written as 2003-10-29", cells[longest])
+    steps = {
+        days: int(np.sum(np.abs(np.diff([day.toordinal() for day in days])) == 1))
+        for days in readings
+        if len(days) == longest
+    }
+    best, *others = sorted(steps, key=steps.__getitem__, reverse=True)
+    if others and steps[others[0]] == steps[best]:
+        raise source.error(
+            f"nothing tells the order of day and month in {cells[0][1]!r}. "
+            "Write the dates like 2003-10-29.",
+            cells[0][0],
+        )
+    return [f"{day:%Y %m %d}" for day in best]
+
+
+def _dates(texts: Sequence[str], form: str) -> tuple[date, ...]:
+    """Up to the first that does not have the form."""
+    days = []
+    for text in texts:
+        try:
+            if form:
+                day = datetime.strptime(text, form).date()
+            else:
+                day = date(1899, 12, 30) + timedelta(int(text))
+            # The record starts in 1957.
+            days.append(day.replace(day.year - 100) if "%y" in form and day.year > 2056 else day)
+        except (ValueError, OverflowError):
+            break
+    return tuple(days)
 
 
 def _cells(source: Source, row: Row, separator: str) -> list[str]:

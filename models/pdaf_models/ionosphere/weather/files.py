@@ -36,6 +36,7 @@ def read_tracks(files: Iterable[Path]) -> list[Track]:
                     "this one beside it as NAME.fmt or NAME_header.txt."
                 )
             continue
+        source = source if celestrak.recognises(source) else source.with_blanks()
         read = next((read for recognises, read in _READERS if recognises(source)), None)
         if read is None:
             raise _no_driver(source)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +40,19 @@ class Source:
         if not rows:
             raise InputError(f"{path}: the file is empty. Download or copy it again.")
         return cls(path, rows, len(lines) if lines[-1] else 0)
+
+    def with_blanks(self) -> "Source":
+        """As it was before a spreadsheet put in commas, semicolons or decimal commas."""
+        sample = self.rows[3 * len(self.rows) // 4][1]
+        if not re.fullmatch(r"""[-+\d\s"'.,;:eE]+""", sample) or not re.search("[,;]", sample):
+            return self
+        separator = ";" if ";" in sample else "," * (sample.count(",") >= len(sample.split()) - 1)
+        texts = (
+            (number, text.replace(separator or " ", " ").replace('"', "").strip())
+            for number, text in self.rows
+        )
+        rows = [(number, re.sub(r"(?<=\d),", ".", text)) for number, text in texts if text]
+        return replace(self, rows=rows)
 
     def find(self, pattern: str) -> int | None:
         """The index of the first of the early rows that starts with `pattern`, in any case."""

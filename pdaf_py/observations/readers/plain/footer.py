@@ -54,9 +54,8 @@ def _is_footer(cells: list[str], header: Header, apart: bool, whole: bool) -> bo
     ]
     if _SUMMARY.fullmatch(label):
         # A quantity may well be called "total", and a station "Max".
-        return not (
-            full and all(numbers) and (role or not label.lower().startswith(("tot", "sum")))
-        )
+        named = role in TEXTS or (not role and not label.lower().startswith(("tot", "sum")))
+        return not (full and named and len(set(numbers)) == 1)
     if role and role not in TEXTS:  # Words, where a number or a time belongs
         return not (full and any(numbers)) and (
             whole or apart or len(cells) > 1 or not label.isalpha()

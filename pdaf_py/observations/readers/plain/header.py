@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 from pdaf_py.errors import InputError
 from pdaf_py.observations.readers.cells import CLOCK, is_datum, is_missing
@@ -108,10 +109,23 @@ def _is_row(line: str) -> bool:
     return bool(line.strip(FILLER + "".join(SEPARATORS))) and not is_comment(line)
 
 
+class _Candidate(NamedTuple):
+    """A line, split at one separator. Of two, the greater is the likelier header."""
+
+    has_value: bool
+    fits: bool  # whether the next row has as many cells
+    known: int  # how many roles it names
+    uncommented: bool
+    wordy: bool  # whether it is without numbers
+    share: float  # of its names that are known
+    height: int  # minus its index
+    fitting: int  # how many of the next rows have as many cells
+
+
 def _best_header(source: Source, top: list[Line]) -> tuple[str, int]:
     """The separator, and the line that names the most columns. Those above it are titles."""
     mapped = {key(entry.heading): entry.role for entry in source.hints.entries()}
-    ranks = {}  # A line that is repeated counts where it comes first.
+    found = {}  # A line that is repeated counts where it comes first.
     for separator in SEPARATORS:
         below: list[int] = []  # the widths of the rows that follow
         for index, (_, line) in reversed(list(enumerate(top))):
@@ -121,16 +135,31 @@ def _best_header(source: Source, top: list[Line]) -> tuple[str, int]:
             if known:
                 comment, share = line.lstrip().startswith("#"), len(known) / len(filled)
                 prose = comment or (separator == BLANKS and share < 1)
-                fits = [width == len(cells) for width in below] or [True]
-                naming = "value" in known and not prose, fits[0], len(set(known)), not comment
-                wordy = not any(map(is_datum, filled))
-                ranks[separator, line] = (*naming, wordy, share, -index, sum(fits)), index
+                found[separator, line] = _Candidate(
+                    has_value="value" in known and not prose,
+                    fits=not below or below[0] == len(cells),
+                    known=len(set(known)),
+                    uncommented=not comment,
+                    wordy=not any(map(is_datum, filled)),
+                    share=share,
+                    height=-index,
+                    fitting=below.count(len(cells)),
+                )
             if _is_row(line):
                 below = [len(fields(line, separator)), *below[: _ROWS_TO_FIT - 1]]
-    if not ranks:
+    if not found:
         raise _no_header(source, top)
-    best = max(ranks, key=ranks.__getitem__)
-    return best[0], ranks[best][1]
+    # A title or a group's name, such as "Values", gives way to a fuller header below it.
+    sound = [c for c in found.values() if c.fits and c.fitting and c.uncommented and c.wordy]
+    separator, line = max(
+        (
+            place
+            for place, each in found.items()
+            if not any(c.height < each.height and c.known > each.known for c in sound)
+        ),
+        key=found.__getitem__,
+    )
+    return separator, -found[separator, line].height
 
 
 def _no_header(source: Source, top: list[Line]) -> InputError:

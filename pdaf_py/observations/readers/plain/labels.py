@@ -1,5 +1,6 @@
 """The columns of texts: quantities, units and flags. Each distinct cell is looked at once."""
 
+import unicodedata
 import warnings
 
 import numpy as np
@@ -36,7 +37,9 @@ class Labels:
             for cell in dict.fromkeys(cells):
                 if cell not in codes:
                     try:
-                        self._meant[role].append(self._meaning(role, cell.strip()))
+                        self._meant[role].append(
+                            self._meaning(role, unicodedata.normalize("NFC", cell.strip()))
+                        )
                     except ValueError as error:
                         line = batch.lines[cells.index(cell)]
                         raise self._source.error(str(error), line) from None
@@ -44,7 +47,7 @@ class Labels:
             self._parts[role].append(np.fromiter(map(codes.__getitem__, cells), np.int32))
 
     def finish(self) -> dict[str, np.ndarray]:
-        names = [*self._names, *map(str, self._meant.get("quantity", ()))]
+        names = [*self._names, *self._codes.get("quantity", ())]
         name = next((name for name in names if not name.isascii()), "")
         if is_guessed(name, self._source.data):
             warnings.warn(

@@ -63,11 +63,13 @@ class _Claim(NamedTuple):
 
 
 def roles_of(cells: list[str], hints: Hints) -> list[str]:
-    """The role that each heading asks for, or "". Several may ask for the same."""
+    """The role of each column that has the best claim to it, or "". Parts of a time have none."""
     try:
-        return [claim.role for claim in _claims(cells, hints)]
+        claims = _claims(cells, hints)
     except ValueError:
         return [""] * len(cells)
+    best = {claim.role: claim.precedence for claim in sorted(claims, reverse=True)}
+    return [c.role * (c.precedence == best[c.role] and c.role not in TIME_PARTS) for c in claims]
 
 
 def layout_of(cells: list[str], sample: list[list[str]], hints: Hints) -> Layout:
