@@ -100,7 +100,7 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
     learning, values = construct(Learning, learnt, "filter.")
     across = construct(AcrossCycles, reaching, "filter.")[0]
     whole, sets = Domain(model.grid, model.fields, Comm(), model.quantities), settings.observations
-    scope = make_scope(scoped, whole, sets, settings.drivers or {}, bool(keys.get("rotate")))
+    scope = make_scope(scoped, whole, sets, settings.drivers or {}, method)
     controls, own_runs = make_controls(sets, model.grid), 0
     _check_controls(dict(zip(sets, controls, strict=True)), name, learning)
     if scope.region is not None and (learning.bias or (learning.markov and scope.region.moves)):

@@ -15,6 +15,7 @@ from pdaf_drivers.schema import (
     validate,
 )
 from pdaf_py.errors import InputError, suggest
+from pdaf_py.filters.base import Method
 from pdaf_py.filters.scope import Scope
 from pdaf_py.model import Model
 from pdaf_py.observations.meaning import meanings
@@ -31,14 +32,19 @@ def make_scope(
     domain: Domain,
     sets: Mapping[str, SetSettings],
     drivers: Mapping[str, DriverSettings],
-    rotate: bool,
+    method: Method,
 ) -> Scope:
     """The `domain` is the whole grid's."""
     given = validate(ScopeSettings, keys, "filter.")
-    if given.region is not None and rotate:
+    if given.region is not None and vars(method).get("rotate"):
         raise InputError(
             "filter.rotate would mix the members inside filter.region only, and so tear them at "
             "its edge. Leave one of the two out."
+        )
+    if given.vertical_radius and vars(method).get("adaptive_inflation", "none") != "none":
+        raise InputError(
+            "filter.adaptive_inflation needs the rows' own errors, and filter.vertical_radius "
+            "raises them. Leave one of the two out."
         )
     fields = domain.packing.fields
     if given.vertical_radius and all(field.levels is None for field in fields.values()):

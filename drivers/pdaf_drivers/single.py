@@ -41,7 +41,7 @@ def start_single(
     method, as_run = make_method(name, keys, domain.grid, prefix)
     assert isinstance(method, Filter)
     whole = Domain(domain.grid, list(domain.packing.fields.values()), Comm(), domain.quantities)
-    scope = make_scope(scoped, whole, sets, {}, bool(keys.get("rotate")))
+    scope = make_scope(scoped, whole, sets, {}, method)
     controls = make_controls(sets, domain.grid)
     analyser = EnsembleAnalyser(method, domain, scope)
     return method, Assimilation(analyser, ensemble, domain, controls), as_run | scoped

@@ -116,12 +116,22 @@ def test_real_tracks_correct_a_real_ocean_at_withheld_passes(pdaf, data, tmp_pat
 def test_the_quick_study_reproduces_the_published_scores_and_is_not_run_twice(pdaf):
     pdaf("study", "lorenz-benchmarks", "--quick", "--out", "out")
     entries = json.loads(Path("out/study.json").read_text())
-    assert [entry["published"] for entry in entries] == [0.18, 0.22, 0.18, 0.22, 0.60, 0.56]
+    assert [entry["published"] for entry in entries] == [
+        0.18,
+        0.22,
+        0.18,
+        0.22,
+        0.23,
+        0.41,
+        0.60,
+        0.56,
+        1.04,
+    ]
     for entry in entries:
         assert entry["holds"] and entry["measured"] == pytest.approx(entry["published"], rel=0.1)
     next(Path("out/cases").iterdir()).write_text('{"cut": ')
     shown = pdaf("study", "lorenz-benchmarks", "--quick", "--out", "out").out
-    assert "25 cases, of which 24 are already done" in shown
+    assert "34 cases, of which 33 are already done" in shown
     assert json.loads(Path("out/study.json").read_text()) == entries
     assert "--overwrite" in pdaf("study", "lorenz-benchmarks", "--out", "out", status=2).err
 

@@ -14,7 +14,7 @@ from pdaf_py.output.report import alarms, words
 from pdaf_py.output.report.alarms import Setup, Track
 from pdaf_py.output.report.verdict import Score, honesty, skill
 
-LETKF = Setup("letkf", capped=True)
+LETKF = Setup("letkf", capped=True, localized=True)
 
 
 def judged(*scores, cycles=10, lost=()):

@@ -100,7 +100,9 @@ class EnsembleAnalyser(Analyser):
             apply(method, problem, one, np.zeros((1, coords.shape[1])))
             return one[:, 0]
         columns, settings = np.repeat(numbers[:, None], len(coords), axis=1), vars(method)
-        alike = self._with(values, inflate_unobserved=True, cap_inflation=False)
+        alike = self._with(
+            values, inflate_unobserved=True, cap_inflation=False, adaptive_inflation="none"
+        )
         apply(alike, problem, columns, coords)
         before = moments(numbers)[1]
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -117,6 +119,7 @@ class EnsembleAnalyser(Analyser):
 
     def _with(self, values: Values, **others: Any) -> Filter:
         changes = {name: float(value) for name, value in values.items()} | others
-        if "radius" in values and (scale := vars(self._method)["taper_scale"]):
-            changes["taper_scale"] = scale * (changes["radius"] / vars(self._method)["radius"])
+        radius, scale = (vars(self._method).get(key) for key in ("radius", "taper_scale"))
+        if scale and radius and changes.get("radius", radius) != radius:
+            changes["taper_scale"] = scale * (changes["radius"] / radius)
         return replace(self._method, **changes)

@@ -83,6 +83,7 @@ class Setup:
     single: bool = False  # one state, and no ensemble
     tuned: tuple[str, ...] = ()
     confined: bool = False  # to `filter.region`
+    localized: bool = False  # by `filter.radius`
 
 
 @dataclass(frozen=True, eq=False)
@@ -278,7 +279,7 @@ def _more_spread(setup: Setup) -> list[str]:
     )
     return [
         f"Raise `filter.inflation`{how}.{cap}",
-        "Shorten `filter.radius`." if setup.method == "letkf" else local,
+        "Shorten `filter.radius`." if setup.localized else local,
         "Raise `ensemble.members`.",
         "Check that `observations.NAME.error_std` is not too small.",
     ]

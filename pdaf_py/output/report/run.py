@@ -60,7 +60,15 @@ class Run:
     def setup(self) -> Setup:
         chosen, cycling = self.settings.filter, self.settings.model is not None
         tuned, confined = tuple(chosen.tune), _is_confined(self.settings)
-        return Setup(chosen.method, chosen.cap_inflation, cycling, self.single, tuned, confined)
+        return Setup(
+            chosen.method,
+            chosen.cap_inflation,
+            cycling,
+            self.single,
+            tuned,
+            confined,
+            bool(chosen.radius),
+        )
 
     @property
     def has_field_spread(self) -> bool:

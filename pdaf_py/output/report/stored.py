@@ -170,6 +170,7 @@ class _Filter(_Stored):
     region: list[StoredPiece] = []
     complement: str = "none"
     cap_inflation: bool = False
+    radius: float | None = None
     tune: list[str] = []
     gradient: str = "spsa"
     sampling: str = "offline"

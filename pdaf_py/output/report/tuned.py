@@ -20,6 +20,8 @@ _BANDS = {
 # What each is, and its axis where the file gives no units.
 _MEANINGS = {
     "inflation": ("It multiplies the forecast anomalies.", "factor"),
+    "mean_inflation": ("The mean of the columns' own factors on the anomalies.", "factor"),
+    "climate_scale": ("It multiplies the climate's covariance.", "factor"),
     "radius": ("Observations further away do not count.", "grid units"),
     "length": ("The distance over which forecast errors are taken to be alike.", "grid units"),
     "gain": ("A factor on the increment of each mode or sample; 1 leaves it as it is.", "factor"),
