@@ -1,16 +1,18 @@
 """What a netCDF file holds, as plain objects that keep no file open."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import netCDF4
 import numpy as np
 
 from pdaf_py.errors import InputError, suggest
-from pdaf_py.members.netcdf import reading
+from pdaf_py.members.netcdf import reading, try_apart
+
+T = TypeVar("T")
 
 _SMALL = 4096  # values of a list that is read with the header, to save opening the file again
 # Deflate packs by 1,032 at most. Only a variable that was never written can claim more.
@@ -27,7 +29,7 @@ class Variable:
     shape: tuple[int, ...]
     dtype: np.dtype
     attributes: dict[str, Any]
-    _kept: list[np.ndarray] = field(default_factory=list)
+    _kept: dict[Hashable, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
         """For messages: sst(time=1, lat=90, lon=180)."""
@@ -49,11 +51,13 @@ class Variable:
     @property
     def stored(self) -> np.ndarray:
         """All its values as the file has them."""
-        if not self._kept:
-            self.check_size(self.size)
-            with reading(self.path) as dataset:
-                self._kept.append(np.asarray(dataset.variables[self.name][...]))
-        return self._kept[0]
+        return self.once("stored", self._read)
+
+    def once(self, key: Hashable, derive: Callable[[], T]) -> T:
+        """What is derived from it is kept, since a grid file serves every member."""
+        if key not in self._kept:
+            self._kept[key] = derive()
+        return self._kept[key]
 
     def text(self, attribute: str) -> str:
         """An attribute as a string, empty if it is absent."""
@@ -68,6 +72,11 @@ class Variable:
                 "bytes. It is damaged, or was never filled; copy or make it again."
             )
 
+    def _read(self) -> np.ndarray:
+        self.check_size(self.size)
+        with reading(self.path) as dataset:
+            return np.asarray(dataset.variables[self.name][...])
+
 
 @dataclass(frozen=True, eq=False)
 class Contents:
@@ -79,13 +88,14 @@ class Contents:
 
     @classmethod
     def read(cls, path: Path) -> "Contents":
+        try_apart(path)
         with reading(path) as dataset:
             variables = {name: _copy(path, own) for name, own in dataset.variables.items()}
             told = [key for key in ("name", "title", "description") if key in dataset.ncattrs()]
             return cls(path, variables, " ".join(str(dataset.getncattr(key)) for key in told))
 
     def forget(self) -> None:
-        """Let go of the large arrays that have been read."""
+        """Let go of the large arrays that have been read or derived."""
         for variable in self.variables.values():
             if not variable.small:
                 variable._kept.clear()
@@ -139,5 +149,5 @@ def _copy(path: Path, source: netCDF4.Variable) -> Variable:
         {key: source.getncattr(key) for key in source.ncattrs()},
     )
     if variable.numeric and variable.small:
-        variable._kept.append(np.asarray(source[...]))
+        variable.once("stored", lambda: np.asarray(source[...]))
     return variable

@@ -30,8 +30,13 @@ class Levels:
 
     axis: Axis
     terrain: Terrain | None
-    told: str
+    origin: str
     sources: Sequence[Variable] = ()
+
+    @property
+    def told(self) -> str:
+        measure = f"in {self.axis.units} {self.axis.positive}".strip() if self.axis.units else ""
+        return " ".join(filter(None, [f"{len(self.axis)} levels", measure, self.origin]))
 
     def typical(self) -> Axis:
         """The axis; with a terrain, where each level lies in a middling column."""
@@ -82,7 +87,7 @@ def find_levels(placing: Placing, catalogue: Catalogue, name: str | None) -> Lev
     for formula, terms in _recipes(placing, catalogue, attached):
         found, missing = _by_formula(placing, catalogue, formula, terms)
         if found is not None:
-            return found
+            return found.in_units(level.units)
         lacking = lacking or f" ({formula} lacks {missing}: name a file that has it with --grid)"
     measured = [v for v in attached if role_of(v.name, v) is Role.LEVEL and _is_measure(v)]
     if level.coordinate is None or lacking:
@@ -90,8 +95,8 @@ def find_levels(placing: Placing, catalogue: Catalogue, name: str | None) -> Lev
     if found := next(filter(None, (_stored(placing, catalogue, v) for v in measured)), None):
         return found
     if level.coordinate and (found := _stored(placing, catalogue, level.coordinate)):
-        return replace(found, told=found.told + lacking)
-    return Levels(level.axis(), None, f"{level.size} levels counted from 0{lacking}")
+        return replace(found, origin=found.origin + lacking)
+    return Levels(level.axis(), None, f"counted from 0{lacking}")
 
 
 def _recipes(
@@ -152,18 +157,16 @@ def _stored(placing: Placing, catalogue: Catalogue, other: Variable) -> Levels |
 
 
 def _levels(
-    placing: Placing, formula: str, terms: dict[str, Term], units: str, positive: str, source: str
+    placing: Placing, formula: str, terms: dict[str, Term], units: str, positive: str, origin: str
 ) -> Levels:
     level, shape = placing.frame.level, placing.frame.shape
     assert level is not None
     terrain = Terrain(formula, terms, level.size, shape, shape)
     flat = all(term.slabs[0].flat for term in terms.values())
     values = terrain(np.zeros(1, dtype=int))[0] if flat else np.arange(level.size)
-    measure = f" in {units}{' ' * bool(positive)}{positive}" if units else ""
     axis = Axis(level.name, values, units, positive=positive)
-    told = f"{level.size} levels{measure} {source}"
     sources = [term.slabs[0].variable for term in terms.values()]
-    return Levels(axis, None if flat else terrain, told, sources)
+    return Levels(axis, None if flat else terrain, origin, sources)
 
 
 def _term(placing: Placing, other: Variable, units: str) -> Term | None:

@@ -67,16 +67,15 @@ def find_mask(placing: Placing, catalogue: Catalogue, name: str | None) -> Mask 
 
 
 def _usual(placing: Placing, catalogue: Catalogue) -> list[Variable]:
+    """The centres' mask comes last for the sides: what is land there is land at them too."""
     others = [other for other in catalogue if other is not placing.frame.variable]
-    found = [v for name in _USUAL[placing.letter].split() for v in others if v.name.lower() == name]
-    for grid in catalogue.grids:
-        found += [
-            other
-            for other in grid.variables.values()
-            if (other.name.lower() == "mask" and placing.letter == "t")
-            or other.text("standard_name") == "sea_binary_mask"
-        ]
-    return found
+    names = f"{_USUAL[placing.letter]} {_USUAL['t']}".split()
+    return [other for name in names for other in others if other.name.lower() == name] + [
+        other
+        for grid in catalogue.grids
+        for other in grid.variables.values()
+        if other.name.lower() == "mask" or other.text("standard_name") == "sea_binary_mask"
+    ]
 
 
 def _marks_land(mask: Variable) -> bool:

@@ -9,8 +9,11 @@ from netCDF4 import Dataset, Variable
 
 from pdaf_py.errors import InputError, RunError
 from pdaf_py.members.classic import check_length
+from pdaf_py.observations.readers.netcdf import library
 
 _UNKNOWN_FORMAT = -51  # NC_ENOTNC
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_MOST_TRIED_BYTES = 2**25  # since the other process is sent the whole file
 # netCDF4 tells of damage by any of these, according to where it lies.
 _FAULTS = (OSError, RuntimeError, ValueError, AttributeError, LookupError, TypeError, OverflowError)
 
@@ -36,10 +39,23 @@ def reading(path: Path) -> Iterator[Dataset]:
             raise InputError(
                 f"{path}: this is not a netCDF file. Unpack it if it is compressed, or convert it."
             ) from None
-        raise InputError(
-            f"{path}: cannot be read as netCDF ({getattr(error, 'strerror', None) or error}). It "
-            "is cut off, damaged or still being written; copy or make it again."
-        ) from None
+        raise _damaged(path, getattr(error, "strerror", None) or error) from None
+
+
+def try_apart(path: Path) -> None:
+    """Let another process read an HDF5 header first: damage can crash or hang the library."""
+    try:
+        with path.open("rb") as stream:
+            if stream.read(len(_HDF5)) != _HDF5 or path.stat().st_size > _MOST_TRIED_BYTES:
+                return
+        content = path.read_bytes()
+    except OSError:  # which `reading` explains
+        return
+    try:
+        library.call("open", content, size=len(content))
+        library.call("close")
+    except library.LibraryError as error:
+        raise _damaged(path, error) from None
 
 
 @contextmanager
@@ -61,3 +77,10 @@ def store(variable: Variable, index: tuple[slice, ...], stored: np.ndarray) -> N
     # Assignment would round everything, fill values too, and netCDF4 has no switch for that.
     starts = [part.start or 0 for part in index]
     variable._put(stored, starts, list(stored.shape), [1] * stored.ndim)
+
+
+def _damaged(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"{path}: cannot be read as netCDF ({cause}). It is cut off, damaged or still being "
+        "written; copy or make it again."
+    )

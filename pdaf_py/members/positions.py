@@ -11,7 +11,7 @@ from pdaf_py.errors import InputError
 from pdaf_py.members.contents import Catalogue, Variable
 from pdaf_py.members.encoding import numbers, read_values
 from pdaf_py.members.roles import GEOGRAPHIC, Role, in_degrees, in_radians, position_of, role_of
-from pdaf_py.members.slabs import Frame
+from pdaf_py.members.slabs import Frame, Slab
 from pdaf_py.members.staggers import Faces, Sides, letter_in
 from pdaf_py.members.triangles import topologies
 from pdaf_py.state.mesh import cartesian
@@ -163,7 +163,13 @@ def _stem(name: str) -> str:
 
 def _read(frame: Frame, catalogue: Catalogue, *pair: Variable) -> Positions | None:
     """None if they were never filled in."""
-    x, y = (slab.whole()[..., 0] for slab in filter(None, map(frame.covering, pair)))
+    slabs = list(filter(None, map(frame.covering, pair)))
+    key = pair[1], *((slab.places, slab.fixed) for slab in slabs)
+    return pair[0].once(key, lambda: _decoded(slabs, catalogue))
+
+
+def _decoded(slabs: Sequence[Slab], catalogue: Catalogue) -> Positions | None:
+    pair, (x, y) = [slab.variable for slab in slabs], (slab.whole()[..., 0] for slab in slabs)
     units, other_units = (other.text("units") for other in pair)
     if units and conversion(units, "m") and (change := conversion(other_units, units)):
         y = y * change.scale

@@ -2,6 +2,7 @@
 
 import re
 from enum import StrEnum
+from functools import cache
 
 from pdaf_py.members.contents import Variable
 
@@ -65,10 +66,12 @@ GEOGRAPHIC, ROTATED = (Role.LON, Role.LAT), (Role.ROTATED_LON, Role.ROTATED_LAT)
 
 def role_of(name: str, coordinate: Variable | None) -> Role:
     """The role of the dimension or variable `name`, whose coordinates, if any, are given."""
-    standard_name, units, positive, axis = (
-        coordinate.text(key) if coordinate else ""
-        for key in ("standard_name", "units", "positive", "axis")
-    )
+    keys = "standard_name", "units", "positive", "axis"
+    return _role(name, *(coordinate.text(key) if coordinate else "" for key in keys))
+
+
+@cache  # every member's file asks the same of each of its variables
+def _role(name: str, standard_name: str, units: str, positive: str, axis: str) -> Role:
     if stated := _match(_STANDARD_NAMES, standard_name) or _match(_UNITS, units):
         return stated
     if positive.lower() in ("up", "down"):

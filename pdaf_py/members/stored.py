@@ -100,6 +100,8 @@ class Stored:
             raise differs(f"the units of {name!r} are", repr(own), repr(wanted), cure)
         pairs = zip(self._coordinates(), first._coordinates(), strict=True)
         for axis, ((label, values, own), (_, others, wanted)) in enumerate(pairs):
+            if values is others:  # from the grid file
+                continue
             if (scaling := conversion(own, wanted)) is None or bool(own) != bool(wanted):
                 raise differs(f"the units of {label!r} are", repr(own), repr(wanted), regrid)
             values = values * scaling.scale

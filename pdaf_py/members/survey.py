@@ -10,11 +10,10 @@ import numpy as np
 
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.members.contents import Catalogue, Contents
-from pdaf_py.members.levels import Levels
 from pdaf_py.members.masks import Mask
 from pdaf_py.members.placing import Placing
 from pdaf_py.members.slabs import Slab
-from pdaf_py.members.stored import Choices, Stored
+from pdaf_py.members.stored import EVERY, Choices, Stored
 from pdaf_py.members.terrain import Terrain
 from pdaf_py.members.times import NO_TIME
 from pdaf_py.state.fields import Field
@@ -52,13 +51,8 @@ class Survey:
                     f"{paths[0]}: {name!r} has {count} members, but another variable has "
                     f"{self.members}. Give every member of each, or analyse them apart."
                 )
-        for grid in choices.grids:
-            if not any(own.draws_on(grid) for own in self._first.values()):
-                raise InputError(
-                    f"{grid}: --grid has no effect, since no coordinates, mask or levels there "
-                    f"fit {self._first[variables[0]].variable}. Give the grid file of these "
-                    "members, name its variables with --mask or --coordinates, or leave it out."
-                )
+        self._check_choices()
+        self._share_level_units()
         self.time = np.datetime64(self._times.pop()) if len(self._times) == 1 else NO_TIME
 
     def state(self) -> tuple[Grid, tuple[Field, ...]]:
@@ -80,19 +74,13 @@ class Survey:
         )
         with self._blaming(main.variable.path):
             grids = [(main.placing, main.placing.grid(shape, curved))]
-        fields, units = [], list[str]()
+        fields = []
         for own in found:
             with self._blaming(own.variable.path):
-                if not (alike := [grid for placing, grid in grids if _same(placing, own.placing)]):
-                    grids.append((own.placing, own.placing.grid(shape, curved)))
-                grid, levels = alike[0] if alike else grids[-1][1], own.levels
-                if levels is not None:
-                    for other in reversed(units):  # so that one vertical radius serves all
-                        levels = levels.in_units(other)
-                    units.append(levels.axis.units)
-                fields.append(
-                    self._field(own, None if grid is grids[0][1] else grid, levels, shape)
-                )
+                grid = next((grid for known, grid in grids if _same(known, own.placing)), None)
+                if grid is None:
+                    grids.append((own.placing, grid := own.placing.grid(shape, curved)))
+                fields.append(self._field(own, None if grid is grids[0][1] else grid, shape))
         return grids[0][1], tuple(fields)
 
     def notes(self) -> tuple[str, ...]:
@@ -124,10 +112,41 @@ class Survey:
         contents.forget()
         return parts
 
-    def _field(
-        self, own: Stored, grid: Grid | None, levels: Levels | None, shape: tuple[int, ...]
-    ) -> Field:
-        variable, terrain = own.variable, levels.terrain if levels else None
+    def _check_choices(self) -> None:
+        """Refuse those that have no effect."""
+        found, first = self._first, self._first[self._names[0]].variable
+        for grid in self._choices.grids:
+            if not any(own.draws_on(grid) for own in found.values()):
+                raise InputError(
+                    f"{grid}: --grid has no effect, since no coordinates, mask or levels there "
+                    f"fit {first}. Give the grid file of these members, name its variables with "
+                    "--mask or --coordinates, or leave it out."
+                )
+        if self._choices.time is not None and not any(own.moment.told for own in found.values()):
+            raise InputError(
+                f"{first.path}: --time has no effect, since {first} has no dimension of time to "
+                "choose from. Leave it out."
+            )
+        for key, names in self._choices.coordinates.items():
+            if len(names) % 2 and not any(found[n].levels for n in found if key in (n, EVERY)):
+                raise InputError(
+                    f"{first.path}: --coordinates takes {names[-1]!r} for levels, but "
+                    f"{key or first.name} has none. Give LON,LAT."
+                )
+
+    def _share_level_units(self) -> None:
+        """Levels take the units of the first that they convert to, so that one radius serves."""
+        earlier: list[str] = []
+        for name in self._names:
+            if (levels := self._first[name].levels) is not None:
+                for units in reversed(earlier):
+                    levels = levels.in_units(units)
+                earlier.append(levels.axis.units)
+                self._first[name] = replace(self._first[name], levels=levels)
+
+    def _field(self, own: Stored, grid: Grid | None, shape: tuple[int, ...]) -> Field:
+        variable, levels = own.variable, own.levels
+        terrain = levels.terrain if levels else None
         if terrain is not None:
             terrain = replace(terrain.among(self._terrains[variable.name]), padded=shape)
         return Field(

@@ -40,16 +40,14 @@ def choose_time(
     dates = [] if clock is None else _dates(clock)
     if clock is not None and along is not None and along.size > 1:
         dates = dates if along.name in clock.dimensions and len(dates) == along.size else []
-    if wanted is None:
-        if along is not None and along.size > 1:
-            other = f", or use --member-dim {along.name} to take them as members"
-            raise InputError(
-                f"{variable} holds {along.size} times, and an analysis is for one. Choose it with "
-                f"--time{'' if dimensions.member else other}."
-            )
+    if wanted is None and along is not None and along.size > 1:
+        other = f", or use --member-dim {along.name} to take them as members"
+        raise InputError(
+            f"{variable} holds {along.size} times, and an analysis is for one. Choose it with "
+            f"--time{'' if dimensions.member else other}."
+        )
+    if wanted is None or along is None:
         return Moment(0, _instant(dates), "")
-    if along is None:
-        raise InputError(f"--time has no effect: {variable} has no time to choose. Leave it out.")
     labels = [_label(date) for date in dates[: along.size]]
     if not labels and along.coordinate is not None:
         labels = [f"{value:.10g}" for value in read_values(along.coordinate)]

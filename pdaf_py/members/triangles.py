@@ -19,10 +19,8 @@ def topologies(catalogue: Catalogue) -> list[Variable]:
 def triangles_of(nodes: Dimension, catalogue: Catalogue) -> np.ndarray | None:
     """(count, 3) indices from 0, if the files join points of this dimension. Polygons are cut."""
     for table, polygons in _tables(catalogue):
-        if (corners := _corners(table, polygons, nodes.size)) is not None:
-            fans = [corners[:, [0, i, i + 1]] for i in range(1, corners.shape[1] - 1)]
-            triangles = np.vstack(fans)
-            return triangles[(triangles >= 0).all(axis=1)]
+        if (found := _triangles(table, polygons, nodes.size)) is not None:
+            return found
     return None
 
 
@@ -32,8 +30,8 @@ def corners_of(faces: Dimension, catalogue: Catalogue) -> tuple[np.ndarray, Dime
         if faces.name in table.dimensions and sorted(table.shape) == [3, faces.size]:
             lists = (other for other in catalogue if len(other.shape) == 1)
             for nodes in dict.fromkeys(Dimension(v.dimensions[0], v.shape[0]) for v in lists):
-                corners = _corners(table, polygons, nodes.size)
-                if corners is not None and corners.min() >= 0:
+                corners = _triangles(table, polygons, nodes.size)
+                if corners is not None and len(corners) == faces.size:
                     return corners, nodes
     return None
 
@@ -50,8 +48,12 @@ def _tables(catalogue: Catalogue) -> Iterator[tuple[Variable, str]]:
             yield other, stated.get(other.name, "")
 
 
-def _corners(table: Variable, polygons: str, nodes: int) -> np.ndarray | None:
-    """(polygons, corners), -1 where there is none; None if the table is of other points."""
+def _triangles(table: Variable, polygons: str, nodes: int) -> np.ndarray | None:
+    """None if the table is of another number of points."""
+    return table.once(nodes, lambda: _cut(table, polygons, nodes))
+
+
+def _cut(table: Variable, polygons: str, nodes: int) -> np.ndarray | None:
     corners = read_values(table)
     first_short = table.shape[0] == 3 != table.shape[1] and table.name in _NAMES
     if table.dimensions[1] == polygons or (not polygons and first_short):
@@ -62,4 +64,6 @@ def _corners(table: Variable, polygons: str, nodes: int) -> np.ndarray | None:
         raise InputError(f"the start_index of {table.name!r} is {start:g}. Make it 0 or 1.")
     if last - start != nodes - 1 or corners.shape[1] < 3:
         return None
-    return np.nan_to_num(corners - start, nan=-1).clip(-1).astype(np.int64)
+    corners = np.nan_to_num(corners - start, nan=-1).clip(-1).astype(np.int64)
+    fans = np.vstack([corners[:, [0, i, i + 1]] for i in range(1, corners.shape[1] - 1)])
+    return fans[(fans >= 0).all(axis=1)]

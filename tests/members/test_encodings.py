@@ -64,6 +64,7 @@ def test_stored_numbers_read_as_physical_values(line, stored, attrs, expected):
         ("i2", PACKED, [11.2, 11.3, 8.7], [2, 3, -3], 0),
         ("i2", PACKED | {"_FillValue": -32768}, [1e6, -1e6, inf], [32767, -32767, 32767], 3),
         ("i2", {"scale_factor": -0.5, "_FillValue": 32767}, [1.3, -1e6], [-3, 32766], 1),
+        ("i2", {"scale_factor": -0.5}, [1e6, 16383.4, -1e6], [-32768, -32766, 32767], 3),
         ("i2", {"_FillValue": 0}, [0.2, -0.2], [1, -1], 2),
         ("i2", {"_FillValue": 5, "missing_value": np.int16(6)}, [5.2, 5.9], [4, 7], 2),
         ("i2", {"valid_range": np.int16([0, 9])}, [-0.4, -0.6, 12], [0, 0, 9], 2),

@@ -39,7 +39,8 @@ def test_a_file_cut_anywhere_is_refused(make, cube, format, unlimited):
     path = make(cube, format=format, unlimited=unlimited, member=(np.int16([1, 2]), {}))
     assert MemberFiles.open([path], ["sst"]).members == 2
     whole = path.read_bytes()
-    for length in range(len(whole) - 1, 8, -(len(whole) // 100)):
+    cuts = 100 if format in CLASSIC else 2  # HDF5 knows its length, and each refusal is slow
+    for length in range(len(whole) - 1, 8, -(len(whole) // cuts)):
         path.write_bytes(whole[:length])
         assert "cut off" in refusal(path)
 

@@ -6,7 +6,7 @@ import pytest
 import results
 from attempts import TANK
 from layouts import compare
-from pdaf_drivers.commands.analyse import analyse
+from model_files import analyse_on
 from pdaf_py.observations import operator
 from pdaf_py.output import netcdf
 from pdaf_py.parallel.comm import Comm
@@ -93,11 +93,9 @@ def test_the_analyse_command(world, folder, count, any_message_limit):
         return store(Comm(), "alone")
 
     def store(ranks, name):
-        table, out = [str(folder / "obs.csv")], folder / name
-        analyse(
-            ranks, [folder / "in.nc"], "sst", "member", table, table, out, None, None, False,
-            method="letkf", radius="900km",
-        )  # fmt: skip
+        table, out = folder / "obs.csv", folder / name
+        options = "--variable=sst", "--obs", table, "--verify", table, "--radius=900km"
+        analyse_on(ranks, folder / "in.nc", *options, "--out", out)
         return results.bits(out) if ranks.rank == 0 else None
 
     expected = world.from_root(prepare)
