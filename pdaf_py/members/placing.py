@@ -95,9 +95,8 @@ class Placing:
         if self.positions is not None:
             joined = "" if self.triangles is None else f", in {len(self.triangles):,} triangles"
             return f"{self.extent}, placed by {self.positions.told}{joined}"
-        assert self.regular is not None
-        counted = all(np.array_equal(a.values, np.arange(len(a))) for a in self.regular.axes)
-        return self.extent + (", placed by their indices from 0" * (counted and not self.spherical))
+        counted = all(dimension.coordinate is None for dimension in self.frame.cells)
+        return self.extent + ", placed by their indices from 0" * counted
 
     def coordinates(self) -> list[tuple[str, np.ndarray, str]]:
         """The name, the values and the units of each."""

@@ -68,6 +68,21 @@ def test_the_variables_of_a_member_may_lie_in_files_of_their_own(tmp_path):
         MemberFiles.open(paths[:-1], ["v", "u"], Choices(grids=[grid]))
 
 
+@pytest.mark.parametrize(("east", "north"), [(EAST, NORTH), ({"units": "km"}, {"units": "km"})])
+def test_a_regular_grid_may_have_one_more_point_on_the_sides(predict, east, north):
+    sides, y = 10 + 0.2 * np.arange(5), 50 + 0.1 * np.arange(3)
+    path = write(
+        "in.nc",
+        xq=("xq", sides, east),
+        xh=("xh", sides[1:] - 0.1, east),
+        yh=("yh", y, north),
+        u=("member yh xq", members(slope(sides, y[:, None]))),
+        h=("member yh xh", members(slope(sides[1:] - 0.1, y[:, None]))),
+    )
+    found, _ = predict([path], [("u", 10.78, 50.17, 0), ("h", *PLACE, 0), ("h", 10.78, 50.17, 0)])
+    assert_allclose(found, [slope(10.78, 50.17), slope(*PLACE), np.nan], atol=2e-3)
+
+
 def test_wrf_has_one_more_point_on_the_sides_and_heights_from_its_geopotential(predict):
     def heights(lon):
         return 300 * (lon - 10) + np.reshape([0, 100, 400, 1000], (4, 1, 1))

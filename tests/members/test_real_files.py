@@ -106,7 +106,7 @@ def test_altika_corrects_orca1_on_its_tripolar_grid(pdaf, data):
     pdaf(
         "analyse", source, "--variable=ssh", "--member-dim=time_counter", "--obs", tracks,
         "--grid", source.with_name(MESH), "--remove-offset", "--withhold=20s/5", "--radius=300km",
-        "--error-std=0.05", "--out=out", set=["observations.fold.files=['fold.csv']"],
+        "--error-std=0.05", "--out=out", set=["observations.fold={files=['fold.csv']}"],
     )  # fmt: skip
     sets = results.summary("out")["observations"]
     assert sets["verification"]["used"] / sets["assimilated"]["used"] == pytest.approx(0.25, 0.05)

@@ -108,7 +108,12 @@ def _observations(sets: Sequence[ObservationSet], domain: Domain, display: Displ
     """Rank 0 reads them."""
     if domain.comm.rank != 0:
         return FromFiles(sets, None, None, domain)
-    batch = read_sets(sets, domain, timed=False, tell=lambda text: display.notes("notice", [text]))
+    try:
+        batch = read_sets(sets, domain, False, lambda text: display.notes("notice", [text]))
+    except InputError as error:
+        if "`rename =" in str(error) or "quantity of the set" in str(error):
+            raise InputError(f"{error} The option is --quantity [NAME=]VARIABLE.") from None
+        raise
     for operator in domain.quantities:
         if not (batch.table.quantity == operator.name).any():
             raise InputError(

@@ -91,10 +91,10 @@ class Options:
         tables: Table = {"filter": dict(method), "observations": self._sets(domain)}
         for change in self.changes:
             top, *keys = _change(tables, change)
-            if top not in ("filter", "observations") or len(keys) < 1 + (top != "filter"):
+            if top not in ("filter", "observations") or not keys:
                 raise InputError(
                     f"--set {change} is not for this command. Give a key such as "
-                    "filter.inflation or observations.assimilated.thin."
+                    "filter.region or observations.assimilated.thin."
                 )
             if top == "filter" and keys[0] in method:
                 raise InputError(f"--set {change} undoes {_option(keys[0])}. Give one of the two.")
@@ -199,10 +199,12 @@ def _option(key: str) -> str:
     return "--" + key.replace("_", "-")
 
 
-def _find_files(name: str, table: Table) -> None:
+def _find_files(name: str, table: Any) -> None:
     prefix = f"observations.{name}."
     if not re.fullmatch(r"\w[\w-]*", name):
         raise InputError(f"observations.{name!r}: name a set with letters, digits, '_' and '-'.")
+    if not isinstance(table, dict):
+        raise InputError(f'observations.{name} is {table!r}. Give a table: {{files = ["a.csv"]}}.')
     if name == "verification":
         table.setdefault("assimilate", False)
     given = validate(SetSettings, table, prefix)
