@@ -11,7 +11,7 @@ from pdaf_py.errors import InputError
 MAX_TEXT_BYTES = 2**30
 MAX_LINE_BYTES = 2**24
 
-_PIECE_BYTES = 2**18  # Small enough that the cells of a piece stay in the processor's cache.
+_PIECE_BYTES = 2**18
 _SAMPLE_BYTES = 2**14
 _LINE_END = re.compile(rb"\r\n?|\n")
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.

@@ -170,7 +170,7 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place(read, content, mes
 
 
 @pytest.mark.filterwarnings("ignore:.*is not UTF-8")
-@settings(max_examples=300)
+@settings(max_examples=500)
 @given(st.sampled_from(sorted(SAVED)), st.data())
 def test_a_cut_or_corrupted_file_gives_a_table_or_an_input_error(read, way, draws):
     saved = SAVED[way]

@@ -133,7 +133,7 @@ def test_columns_of_units_go_before_the_header(read):
         ),
         (
             "Place,,Values,,,\nx,depth,temp,Error temp,salt,oxygen\n"
-            ",m,degC,degC,psu,\n1,5,11.5,0.1,35,\n",
+            ",m,degC,K,psu,\n1,5,11.5,0.1,35,\n",
             "",
         ),
         (
@@ -232,6 +232,8 @@ def test_a_quantity_in_a_code_page_is_read_with_a_warning(read):
         ("lon,value\n1,2\nTotal,2\n3,4\n", {}, "line 3: the lon 'Total'"),
         ("quantity,value\na,1\nsea surface temp", {}, "line 3: .*cut off"),
         ("time,value\nMar 17 2015,1\nMar", {}, "line 3: .*cut off"),
+        ("time lon lat value\nMar 17 2015 1 2 3\n", {}, "line 2: .*this row has 6"),
+        ("Time and tide\nwait for nobody.\n", {}, "line 1: no column is named 'value'"),
         ("lon,u,v,error\n1,2,3,4\n", {}, "error of 'u' or of 'v'"),
         ("value,flagged\n1,4\n", {}, "line 2: flagged is '4'"),
         ("1 2 3\n", {"columns": "lon,value"}, "line 1: `columns` names 2 columns but .* 3"),

@@ -27,7 +27,7 @@ _LAST_RESORTS = {
     "time": "obstime observationtime datetimeutc utctime timegmt gmt timestamputc dateandtime",
     "date": "obsdate observationdate dateutc utcdate",
     "clock": "clock timeofday hhmm hhmmss",
-    "year": "year yyyy yr",
+    "year": "year yyyy yy yr",
     "month": "month mon mo mm",
     "day": "day dd dy dayofmonth",
     "doy": "doy dayofyear",

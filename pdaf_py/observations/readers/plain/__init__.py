@@ -15,8 +15,8 @@ from pdaf_py.observations.readers.packing import FETCH_AGAIN, UNIX_COMPRESS, XLS
 from pdaf_py.observations.readers.plain.decimals import Decimals, ThousandsError
 from pdaf_py.observations.readers.plain.header import Header, find_header
 from pdaf_py.observations.readers.plain.labels import Labels
-from pdaf_py.observations.readers.plain.layout import Layout
-from pdaf_py.observations.readers.plain.rows import Rows
+from pdaf_py.observations.readers.plain.layout import Column, Layout
+from pdaf_py.observations.readers.plain.rows import Growing, Rows
 from pdaf_py.observations.readers.plain.timing import Timing
 from pdaf_py.observations.readers.plain.workbook import sheet_as_text
 from pdaf_py.observations.readers.source import Source
@@ -60,16 +60,15 @@ def _columns(source: Source, header: Header) -> tuple[dict[str, np.ndarray], dic
         roles[measure.value.place] = measure.quantity or "value"
         if measure.error:
             roles[measure.error.place] = "error_std"
-    parts: dict[int, list[np.ndarray]] = {place: [np.empty(0)] for place in roles}
-    lines = [np.empty(0, np.int64)]
+    parts, lines = {place: Growing(float) for place in roles}, Growing(np.int64)
     latest: deque[str] = deque(maxlen=_MOST_TO_COMPARE)  # the rows' last cells
     rows = Rows(source, header)
     for batch in rows:
         timing.add(batch)
         labels.add(batch)
         for place, role in roles.items():
-            parts[place].append(decimals.convert(role, batch.column(place), batch.lines))
-        lines.append(batch.lines)
+            parts[place].add(decimals.convert(role, batch.column(place), batch.lines))
+        lines.add(batch.lines)
         latest.extend(batch.column(-1)[-_MOST_TO_COMPARE:])
     decimals.finish()
     if rows.unfinished and _ends_too_soon(source, header, [len(cell.strip()) for cell in latest]):
@@ -78,11 +77,11 @@ def _columns(source: Source, header: Header) -> tuple[dict[str, np.ndarray], dic
             f"line break. {FETCH_AGAIN} If the line is whole, add the break.",
             rows.unfinished[0],
         )
-    numbers = {place: np.concatenate(parts.pop(place)) for place in roles}
+    numbers = {place: part.array() for place, part in parts.items()}
     columns = {
         role: numbers[layout.columns[role].place] for role in _PLACES if role in layout.columns
     }
-    return columns | timing.finish() | labels.finish() | {"row": np.concatenate(lines)}, numbers
+    return columns | timing.finish() | labels.finish() | {"row": lines.array()}, numbers
 
 
 def _table(
@@ -93,28 +92,29 @@ def _table(
     if layout.guessed:
         measures = [m for m in measures if not np.isnan(numbers[m.value.place]).all()] or measures
     if vertical := layout.columns.get("vertical"):
-        units = vertical_units(vertical.units, vertical.name)
-        given = columns["vertical"]
-        if (
-            units.endswith("down")
-            and "down" not in vertical.units.lower()
-            and not (given > 0).any()
-        ):
-            units = units.replace("down", "up") if (given < 0).any() else units  # negative depths
+        units = _vertical_units(vertical, columns["vertical"])
         columns["vertical_units"] = _filled(columns.get("vertical_units"), np.array(units))
-    missing = np.broadcast_to(np.nan, length)
     values = [numbers[measure.value.place] for measure in measures]
-    errors = [numbers[measure.error.place] if measure.error else missing for measure in measures]
+    errors = [numbers[m.error.place] if m.error else np.full(length, np.nan) for m in measures]
     if len(measures) > 1:
         columns = {n: c.repeat(len(measures)) if c.ndim else c for n, c in columns.items()}
+        values, errors = ([np.stack(each, axis=1).ravel()] for each in (values, errors))
     for name, texts in (
         ("quantity", [measure.quantity for measure in measures]),
         ("units", [measure.value.units for measure in measures]),
     ):
         own = np.tile(texts, length) if len(texts) > 1 else np.array(texts[0])
         columns[name] = _filled(columns.get(name), own)
-    value, error_std = (np.stack(each, axis=1).ravel() for each in (values, errors))
-    return ObservationTable.of(value, error_std=error_std, **columns)
+    return ObservationTable.of(values[0], error_std=errors[0], **columns)
+
+
+def _vertical_units(column: Column, vertical: np.ndarray) -> str:
+    """Depths that are all negative count upwards, unless their units say otherwise."""
+    units = vertical_units(column.units, column.name)
+    upwards = (
+        "down" not in column.units.lower() and (vertical < 0).any() and not (vertical > 0).any()
+    )
+    return units.replace("down", "up") if upwards else units
 
 
 def _filled(cells: np.ndarray | None, from_header: np.ndarray) -> np.ndarray:

@@ -56,6 +56,8 @@ def _is_footer(cells: list[str], header: Header, apart: bool, whole: bool) -> bo
         # A quantity may well be called "total", and a station "Max".
         named = role in TEXTS or (not role and not label.lower().startswith(("tot", "sum")))
         return not (full and named and len(set(numbers)) == 1)
+    if (data := sum(map(is_datum, cells))) > 1 and 2 * data > len(filled):
+        return False
     if role and role not in TEXTS:  # Words, where a number or a time belongs
         return not (full and any(numbers)) and (
             whole or apart or len(cells) > 1 or not label.isalpha()

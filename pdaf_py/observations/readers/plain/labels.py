@@ -9,7 +9,7 @@ from pdaf_py.errors import AssimilationWarning
 from pdaf_py.observations.readers.cells import is_missing
 from pdaf_py.observations.readers.headings import TEXTS, vertical_units
 from pdaf_py.observations.readers.plain.layout import Layout
-from pdaf_py.observations.readers.plain.rows import Batch
+from pdaf_py.observations.readers.plain.rows import Batch, Growing
 from pdaf_py.observations.readers.source import Source
 from pdaf_py.observations.writer import FORMULA
 from pdaf_py.text import is_guessed
@@ -28,7 +28,7 @@ class Labels:
         self._vertical = layout.columns["vertical"].name if "vertical" in layout.columns else ""
         self._codes: dict[str, dict[str, int]] = {role: {} for role in self._places}
         self._meant: dict[str, list[str | bool]] = {role: [] for role in self._places}
-        self._parts = {role: [np.empty(0, np.int32)] for role in self._places}
+        self._parts = {role: Growing(np.int32) for role in self._places}
         self._names = [measure.quantity for measure in layout.measures]
 
     def add(self, batch: Batch) -> None:
@@ -44,7 +44,7 @@ class Labels:
                         line = batch.lines[cells.index(cell)]
                         raise self._source.error(str(error), line) from None
                     codes[cell] = len(codes)
-            self._parts[role].append(np.fromiter(map(codes.__getitem__, cells), np.int32))
+            self._parts[role].add(np.fromiter(map(codes.__getitem__, cells), np.int32))
 
     def finish(self) -> dict[str, np.ndarray]:
         names = [*self._names, *self._codes.get("quantity", ())]
@@ -57,10 +57,8 @@ class Labels:
                 stacklevel=1,
             )
         return {
-            role: np.array(self._meant[role], bool if role == "flagged" else str)[
-                np.concatenate(parts)
-            ]
-            for role, parts in self._parts.items()
+            role: np.array(self._meant[role], bool if role == "flagged" else str)[codes.array()]
+            for role, codes in self._parts.items()
         }
 
     def _meaning(self, role: str, text: str) -> str | bool:

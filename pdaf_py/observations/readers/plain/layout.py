@@ -91,20 +91,7 @@ def layout_of(cells: list[str], sample: list[list[str]], hints: Hints) -> Layout
     if any(measure.quantity for measure in measures):
         columns.pop("quantity", None)
     layout = Layout(columns, measures, guessed)
-    read = layout.roles()
-    errors = {place for place, role in read.items() if role == "error_std"}
-    check_ignored(
-        [cells[column.place] for column in unknown if column.place not in errors],
-        [
-            cells[c.column.place]
-            for c in claims
-            if c.role in TIME_PARTS and c.column.place not in read
-        ],
-        {claim.role for claim in claims if claim.role in DIRECTION}
-        | {meaning(cell)[0] for cell in cells} & set(DIRECTION)
-        | set(read.values()) - ({"value"} if guessed else set()),
-        guessed=guessed and bool(measures),
-    )
+    _check_ignored(layout, claims, cells, unknown)
     if not measures:
         example = next((c.name for c in reversed(unknown) if chooser.numeric(c)), "HEADING")
         raise ValueError(
@@ -117,6 +104,16 @@ def layout_of(cells: list[str], sample: list[list[str]], hints: Hints) -> Layout
         [(each.value.units, each.error.units) for each in measures if each.error],
     )
     return layout
+
+
+def _check_ignored(
+    layout: Layout, claims: list[_Claim], cells: list[str], unknown: list[Column]
+) -> None:
+    read = layout.roles()
+    names = [cells[each.place] for each in unknown if read.get(each.place) != "error_std"]
+    parts = [c.column.place for c in claims if c.role in TIME_PARTS and c.column.place not in read]
+    roles = set(read.values()) | ({meaning(cell)[0] for cell in cells} & set(DIRECTION))
+    check_ignored(names, [cells[place] for place in parts], roles - {"value" * layout.guessed})
 
 
 def _units(vertical: Column) -> str:
@@ -231,6 +228,8 @@ class _Chooser:
                     if of and meaning(error)[0] == "error_std":
                         errors[of] = column
         values = [column for column in found if column not in errors.values()]
+        if not any(self._first(column) for column in values):
+            return []
         given = self._errors()
         if "" in given and len(values) > 1 and self._precedence("error_std") != _MAPPED:
             raise ValueError(

@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from pdaf_py.observations.readers.plain.footer import without_footer
 from pdaf_py.observations.readers.plain.header import Header, join_times
@@ -33,6 +34,19 @@ class Batch(NamedTuple):
         return self.cells[place % (step - 1) :: step]
 
 
+class Growing:
+    """A column that grows in place, so that it is never in memory twice."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._dtype, self._bytes = dtype, bytearray()
+
+    def add(self, values: np.ndarray) -> None:
+        self._bytes += values.astype(self._dtype, copy=False).tobytes()
+
+    def array(self) -> np.ndarray:
+        return np.frombuffer(self._bytes, self._dtype)
+
+
 class Rows:
     def __init__(self, source: Source, header: Header) -> None:
         self._source, self._header = source, header
@@ -43,21 +57,21 @@ class Rows:
     def __iter__(self) -> Iterator[Batch]:
         first, held = 1, ""  # the number of a piece's first line; the start of an open quotation
         for piece, following in pairwise(chain(self._source.pieces(), [None])):
-            text = held + piece if piece else held
-            if following is None and text and not text.endswith("\n"):
+            text, last = held + (piece or ""), following is None
+            if last and text and not text.endswith("\n"):
                 self.unfinished = first + text.count("\n"), text.rpartition("\n")[2]
             if (above := self._header.end - first + 1) > 0:
-                *skipped, text = (text + "\n" * (following is None)).split("\n", above)
-                text = text.removesuffix("\n") if following is None else text
+                *skipped, text = (text + "\n" * last).split("\n", above)
+                text = text.removesuffix("\n") if last else text
                 first += len(skipped)
-            if following is None and len(body := without_footer(text, self._header)) < len(text):
+            if last and len(body := without_footer(text, self._header)) < len(text):
                 text, self.unfinished = body, None
             text = text if text.endswith("\n") or not text else text + "\n"
             text = join_times(text) if self._header.split_time else text
             count, held = text.count("\n"), ""
             batch = self._at_once(text, first, count)
             if batch is None:
-                batch, held = self._one_by_one(text, first, last=following is None)
+                batch, held = self._one_by_one(text, first, last)
             if len(batch.lines):
                 self._check_surplus(batch)
                 yield batch

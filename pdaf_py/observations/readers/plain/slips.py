@@ -4,6 +4,7 @@ import re
 
 from pdaf_py.observations.readers.headings import key, words
 from pdaf_py.observations.table import COLUMNS, DIRECTION
+from pdaf_py.units import conversion
 
 # An unknown name is suspect if it is one slip away from one of these, or has it as a word.
 _TELLING = {
@@ -19,10 +20,10 @@ _PARTS_OF_A_DAY = {"hour", "hr", "minute", "clock", "timeofday"}
 _PARTS_OF_A_DATE = {"year", "month", "day", "doy"}
 
 
-def check_ignored(unknown: list[str], parts: list[str], roles: set[str], guessed: bool) -> None:
+def check_ignored(unknown: list[str], parts: list[str], roles: set[str]) -> None:
     """An `unknown` heading, or that of unused `parts` of a time, must not be one for a role.
 
-    `roles` are those that have a column. If the values are `guessed`, most are among the unknown.
+    `roles` are those that have a column of their name.
     """
     dated = bool(roles & {"time", "date", "year"})
     timed = bool(roles & {"time", "clock", "hour"})
@@ -46,8 +47,7 @@ def check_ignored(unknown: list[str], parts: list[str], roles: set[str], guessed
             role
             for role in absent
             for telling in _TELLING[role]
-            if _one_slip_apart(name, telling)
-            or (telling in words(cell) and not (guessed and role == "vertical"))
+            if telling in words(cell) or _one_slip_apart(name, telling)
         ]
         if len(lacking) == 1 and _one_slip_apart(name, lacking[0]):
             like += lacking
@@ -68,7 +68,9 @@ def check_units(units: dict[str, str], pairs: list[tuple[str, str]]) -> None:
         if units.get(role, "").lower().startswith(("rad", "mrad", "grad", "gon")):
             raise ValueError(f"{role} is in {units[role]!r}. Give it in degrees.")
     for value, error in pairs:
-        if error.casefold() != value.casefold() and ((value and error) or error == "%"):
+        if error.casefold() == value.casefold() or not ((value and error) or error == "%"):
+            continue
+        if not value or (change := conversion(error, value)) is None or change.scale != 1:
             raise ValueError(f"error_std is in {error!r} and value is not. Give both in one unit.")
 
 

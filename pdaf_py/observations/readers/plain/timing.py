@@ -10,7 +10,7 @@ from pdaf_py.observations.readers.hints import EXCEL, ORDERS, units_and_calendar
 from pdaf_py.observations.readers.plain.dates import DAY, Dates
 from pdaf_py.observations.readers.plain.decimals import Decimals
 from pdaf_py.observations.readers.plain.header import Header
-from pdaf_py.observations.readers.plain.rows import Batch
+from pdaf_py.observations.readers.plain.rows import Batch, Growing
 from pdaf_py.observations.readers.source import Source
 from pdaf_py.observations.table import TIME
 from pdaf_py.observations.times import TimeError, decode_times
@@ -52,7 +52,7 @@ class Timing:
                 )
             self._how = self._how or said
         self._dates = Dates(source, self._how if self._how in ORDERS else "")
-        self._parts = [np.empty(0, TIME)]
+        self._times = Growing(TIME)
 
     def add(self, batch: Batch) -> None:
         if "%" in self._how and self._whole and "clock" in self._columns and " " in self._how:
@@ -61,19 +61,18 @@ class Timing:
                 "" if is_missing(a) or is_missing(b) else f"{a.strip()} {b.strip()}"
                 for a, b in pairs
             ]
-            self._parts.append(self._by_pattern(cells, batch.lines))
+            self._times.add(self._by_pattern(cells, batch.lines))
         elif self._whole:
             times = self._of_one_column(batch.column(self._whole.place), batch.lines)
-            self._parts.append(self._with_clock(times, batch))
+            self._times.add(self._with_clock(times, batch))
         elif "year" in self._columns:
-            self._parts.append(self._with_clock(self._of_parts(batch), batch))
+            self._times.add(self._with_clock(self._of_parts(batch), batch))
 
     def finish(self) -> dict[str, np.ndarray]:
-        if len(self._parts) == 1:
-            return {}
-        times, self._parts = np.concatenate(self._parts), []
-        shifts = self._dates.shifts()
-        return {"time": times if shifts is None else times + shifts}
+        times, shifts = self._times.array(), self._dates.shifts()
+        if shifts is not None:
+            times += shifts
+        return {"time": times} if len(times) else {}
 
     def _said(self, units: str, is_date: bool) -> str:
         """What the header says, in the words of the hint `dates`."""
