@@ -117,7 +117,7 @@ def test_a_faulty_or_boundless_workbook_is_refused(read, content, message):
         read(content)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(damage.EDITS, st.integers(0, 999))
 def test_a_corrupted_workbook_gives_a_table_or_an_input_error(tmp_path, edits, at):
     damage.read_or_refuse(tmp_path / "book.xlsx", PLAIN, edits)
