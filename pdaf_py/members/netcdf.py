@@ -13,7 +13,6 @@ from pdaf_py.observations.readers.netcdf import library
 
 _UNKNOWN_FORMAT = -51  # NC_ENOTNC
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_MOST_TRIED_BYTES = 2**25  # since the other process is sent the whole file
 # netCDF4 tells of damage by any of these, according to where it lies.
 _FAULTS = (OSError, RuntimeError, ValueError, AttributeError, LookupError, TypeError, OverflowError)
 
@@ -46,13 +45,12 @@ def try_apart(path: Path) -> None:
     """Let another process read an HDF5 header first: damage can crash or hang the library."""
     try:
         with path.open("rb") as stream:
-            if stream.read(len(_HDF5)) != _HDF5 or path.stat().st_size > _MOST_TRIED_BYTES:
+            if stream.read(len(_HDF5)) != _HDF5:
                 return
-        content = path.read_bytes()
     except OSError:  # which `reading` explains
         return
     try:
-        library.call("open", content, size=len(content))
+        library.call("open", str(path.absolute()))
         library.call("close")
     except library.LibraryError as error:
         raise _damaged(path, error) from None

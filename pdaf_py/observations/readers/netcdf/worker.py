@@ -22,10 +22,16 @@ _PADDING = bytes(8192)
 
 
 class _Session:
-    def open(self, data: bytes) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        """The global attributes, and a description of each variable in any group."""
-        padded = data + _PADDING if data.startswith(b"CDF") else data
-        self._file = netCDF4.Dataset("observations", memory=padded)
+    def open(self, data: bytes | str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        """The global attributes, and a description of each variable in any group.
+
+        It takes a file's content, or its path.
+        """
+        if isinstance(data, str):
+            self._file = netCDF4.Dataset(data)
+        else:
+            padded = data + _PADDING if data.startswith(b"CDF") else data
+            self._file = netCDF4.Dataset("observations", memory=padded)
         self._variables = dict(_variables(self._file, ""))
         return _attributes(self._file), [_described(*item) for item in self._variables.items()]
 
