@@ -16,7 +16,7 @@ from typing import Any
 
 import click
 import numpy as np
-from greenlet import getcurrent, greenlet
+from greenlet import getcurrent, greenlet  # type: ignore[import-untyped]
 from numpy.typing import ArrayLike
 
 from pdaf_drivers.cli import cli

@@ -11,7 +11,7 @@ from typing import Any
 from pdaf_drivers.filtering import method_keys
 from pdaf_drivers.finding import Finder, content, find_code, find_model_files
 from pdaf_drivers.schema import FORMAT, Settings, validate
-from pdaf_drivers.slips import explain
+from pdaf_drivers.slips import cure_for, doubtful_lists, explain
 from pdaf_py.errors import InputError, require_format, suggest
 from pdaf_py.filters import METHODS
 from pdaf_py.filters.base import StateFilter
@@ -47,7 +47,7 @@ def load(experiment: str, changes: Sequence[str], data: Path | None) -> Loaded:
     text = read_text(path)
     with naming(origin):
         table = {"name": path.stem} | _parse(text)
-        notices = _stand_in(table, changes, data)
+        notices = doubtful_lists(text) + _stand_in(table, changes, data)
         changed = [_change(table, change) for change in changes]
         notices += _drop_unused(table, changed)
         settings = validate(Settings, table)
@@ -76,7 +76,7 @@ def naming(origin: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (f"{origin}: {error}",)
+        error.args = (f"{origin}: {error}{cure_for(str(error))}",)
         raise
 
 

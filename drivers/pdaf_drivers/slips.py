@@ -8,7 +8,8 @@ from pdaf_py.errors import InputError
 _ESCAPES = {"\b": "b", "\f": "f", "\n": "n", "\r": "r", "\t": "t"}
 _TEXTS = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|#.*""")  # and comments
 _IN_CODE = {
-    r"[\u201c\u201d\u201e\u2018\u2019\u201a\u00ab\u00bb\u00b4`]": (
+    r"^\s*```": "It is the fence of a block of code. Remove the line.",
+    r"[\u201c\u201d\u201e\u2018\u2019\u201a\u00ab\u00bb\u00b4]": (
         'It has typographic quotes. Write straight ones, as in "text".'
     ),
     r"[\u2212\u2013\u2014]": "It has a dash. Write a minus as -.",
@@ -30,6 +31,24 @@ def explain(text: str, error: tomllib.TOMLDecodeError) -> str:
     cures = [cure for pattern, cure in _IN_CODE.items() if re.search(pattern, code)]
     cure = cures[0] if cures else _BACKSLASH * ("\\" in line)
     return f"this is not valid TOML: {error}: {line.strip()[:100]}\n{cure}".strip()
+
+
+def cure_for(message: str) -> str:
+    """What to add to a complaint about a value that is a text."""
+    if re.search(r" is '\s*[-+]?\d+,\d+\s*\w*'", message) and "decimal" not in message:
+        return " Write a decimal point, and not a comma."
+    return ""
+
+
+def doubtful_lists(text: str) -> list[str]:
+    """Notices of lists such as [1,5, 2,5], which are valid but may mean half as many numbers."""
+    pair = r"-?\d+,\d+"
+    return [
+        f"line {number}: {found[0]} is read as {found[0].count(',') + 1} whole numbers. If those "
+        "are decimal commas, write points."
+        for number, line in enumerate(text.split("\n"), 1)
+        if (found := re.search(rf"\[\s*{pair}(, +{pair})+\s*\]", _TEXTS.sub("", line)))
+    ]
 
 
 def as_posix(name: str, key: str) -> str:

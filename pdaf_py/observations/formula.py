@@ -89,7 +89,7 @@ class Evaluation:
                 f"quantity {self._formula.name!r}: its function must return one number for each of "
                 f"{len(rows)} rows, but gave {what}. Sum a profile with axis=-1."
             )
-        return found.astype(float).filled(np.nan)
+        return np.ma.filled(found.astype(float), np.nan)
 
     def _require_separate(self, run: np.ndarray, rows: np.ndarray, found: np.ndarray) -> None:
         """A row among copies of itself must give what it gave among the others."""

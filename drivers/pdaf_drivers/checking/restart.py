@@ -80,8 +80,9 @@ def restart(bench: Bench, first: np.ndarray, span: np.timedelta64, asked: bool) 
         )
     return Finding(
         "FAULT",
-        f"{told} Something starts anew in each call. Make a field of all that one step hands to "
-        "the next, such as a velocity or an earlier time level, and count time from `step.start`.",
+        f"{told} Something starts anew in each call, or acts once in each. Make a field of all "
+        "that one step hands to the next, such as a velocity or an earlier time level; count time "
+        "from `step.start`; and keep all that changes the state within the time loop.",
     )
 
 

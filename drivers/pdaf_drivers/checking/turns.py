@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from greenlet import greenlet
+from greenlet import greenlet  # type: ignore[import-untyped]
 
 from pdaf_py.errors import RunError
 from pdaf_py.parallel.comm import Comm
 
 T = TypeVar("T")
 
-_REDUCTIONS = {"SUM": np.sum, "MAX": np.max, "MIN": np.min}
+_REDUCTIONS: dict[str, Any] = {"SUM": np.sum, "MAX": np.max, "MIN": np.min}
 _MISMATCH = "the tiles do not make the same calls for halos, rows and `gather`, in the same order."
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import stat
 from pathlib import Path
 
 from pdaf_drivers.display import Display
@@ -14,7 +15,7 @@ from pdaf_py.text import read_text
 _IN_WHEEL = Path(__file__).parents[1] / "examples"
 FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[3] / "examples"
 
-_MADE = ("__pycache__", "results", "*.so", "*.nc", ".*")  # by running one where it lies
+_MADE = ("__pycache__", "results", "*.so", ".*")  # by running one where it lies
 
 
 def templates() -> dict[str, Path]:
@@ -58,14 +59,19 @@ def _copy(template: str, target: Path) -> list[str]:
     try:
         target.mkdir(parents=True, exist_ok=True)
         for source in sources:
-            # Without the permissions, which in a shared install may be read-only.
             if source.is_dir():
                 ignored = shutil.ignore_patterns(*_MADE)
-                shutil.copytree(source, target / source.name, False, ignored, shutil.copyfile)
+                shutil.copytree(source, target / source.name, False, ignored, _copy_file)
             else:
-                shutil.copyfile(source, target / source.name)
+                _copy_file(source, target / source.name)
     except OSError as error:
         raise InputError(
             f"cannot write to {target}: {error.strerror}. Name another folder."
         ) from None
     return [source.name for source in sources]
+
+
+def _copy_file(source: str | Path, target: str | Path) -> None:
+    """Of its permissions only that to run it, since a shared install may be read-only."""
+    own = Path(shutil.copyfile(source, target))
+    own.chmod(own.stat().st_mode | Path(source).stat().st_mode & stat.S_IXUSR)
