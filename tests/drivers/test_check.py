@@ -122,7 +122,7 @@ def test_a_single_observation_gives_the_kalman_gain_and_ends_at_the_radius(check
     # The members are one random number times a shape, so the increment has that shape.
     out = check(
         "--single-observation", "--at=11", "--out=out", "--skip-model",
-        set=["filter={method='letkf', radius=2.5, taper='boxcar'}"],
+        set=["filter={method='letkf', radius=2.5, taper='boxcar', incremental=2}"],
         initial="50 + step.draw('a') * (1 + x[step.tile.box]) / 12", line="pass",
     )  # fmt: skip
     spread = float(re.search(r"spread of ([\d.]+\d)", out)[1])

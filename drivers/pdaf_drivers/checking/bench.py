@@ -35,7 +35,8 @@ class Gap:
     def __str__(self) -> str:
         if np.isinf(self.size):
             return f"in that only one is NaN, in {self.place}"
-        return f"by {self.size:.3g} {self.units}".rstrip() + f" in {self.place}"
+        units = f" {self.units}" * (self.units not in ("", "1"))
+        return f"by {self.size:.3g}{units} in {self.place}"
 
 
 class Bench:

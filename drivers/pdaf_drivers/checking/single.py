@@ -56,10 +56,11 @@ class SingleObservation:
             output=Selection.of(stored, fields, set()),
             areas={},
         )
+        at_once = replace(plan.filtering.across, lag=0, incremental=0)
         alone = replace(
             plan,
             experiment=experiment,
-            filtering=replace(plan.filtering, controls=[Control()]),
+            filtering=replace(plan.filtering, across=at_once, controls=[Control()]),
             perturbing=replace(plan.perturbing, truth=[]),
             truth=None,
             true_spin_up=None,
