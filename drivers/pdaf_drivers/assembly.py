@@ -97,7 +97,7 @@ def assemble(
         if comm.rank == 0:
             if sets and not twin:
                 with comm.ledger.phase("io"):
-                    batch = read_sets(sets, domain, timed=True)
+                    batch = read_sets(sets, domain, timed=True, tell=notices.append)
                     if past is not None:
                         batch = past.mark_late(batch, list(settings.observations))
             with naming(loaded.origin):

@@ -16,7 +16,7 @@ from typing import Any
 
 import click
 import numpy as np
-from greenlet import getcurrent, greenlet  # type: ignore[import-untyped]
+from greenlet import getcurrent, greenlet
 from numpy.typing import ArrayLike
 
 from pdaf_drivers.cli import cli
@@ -25,8 +25,7 @@ from pdaf_drivers.script import RUNNING, ScriptModel
 from pdaf_py.errors import InputError
 from pdaf_py.model import Step
 from pdaf_py.parallel.launch import end_all
-from pdaf_py.parallel.layout import choose_groups
-from pdaf_py.parallel.own_layout import OwnLayout, gather_boxes, group_of
+from pdaf_py.parallel.layout import Layout, choose_groups, gather_boxes, group_of
 from pdaf_py.state.fields import Field
 from pdaf_py.state.grid import Box, Grid
 
@@ -86,7 +85,7 @@ class Coupling:
                     raise InputError(f"`describe` takes no `{key}`: the script's loop settles it.")
                 model = ScriptModel(
                     grid, fields, self._advance, initial, tiled=True, begin=self._begin,
-                    layout=lambda: OwnLayout(grid, world, groups, boxes), **options,
+                    layout=lambda: Layout(grid, world, groups, True, boxes), **options,
                 )  # fmt: skip
                 own = _explicit(box, grid)
             boxes = gather_boxes(own, grid, world, groups)

@@ -48,7 +48,7 @@ def load(experiment: str, changes: Sequence[str], data: Path | None) -> Loaded:
     with naming(origin):
         table = {"name": path.stem} | _parse(text)
         notices = doubtful_lists(text) + _stand_in(table, changes, data)
-        changed = [_change(table, change) for change in changes]
+        changed = [apply_change(table, change) for change in changes]
         notices += _drop_unused(table, changed)
         settings = validate(Settings, table)
         finder = Finder(Path() if experiment in bundled else path.parent, data, changed)
@@ -106,7 +106,7 @@ def _stand_in(table: dict[str, Any], changes: Sequence[str], data: Path | None) 
         return []
     if not isinstance(keys, dict) or set(others) != {"model", "description"}:
         raise InputError("without_data must hold a table `model` and a `description`, and no more.")
-    typed = {_change({}, change)[:2] for change in changes}
+    typed = {apply_change({}, change)[:2] for change in changes}
     if data is not None or typed & {("model",), *(("model", key) for key in keys)}:
         return []
     table["description"] = others["description"]
@@ -115,7 +115,7 @@ def _stand_in(table: dict[str, Any], changes: Sequence[str], data: Path | None) 
     return [f"there is no --data. {others['description']}"]
 
 
-def _change(table: dict[str, Any], change: str) -> tuple[str, ...]:
+def apply_change(table: dict[str, Any], change: str) -> tuple[str, ...]:
     """Apply one KEY=VALUE. Returns the key's parts."""
     key, equals, text = change.partition("=")
     keys = tuple(part.strip() for part in key.split("."))

@@ -32,7 +32,7 @@ def read_sets(
     sets: Sequence[ObservationSet],
     domain: Domain,
     timed: bool,
-    tell: Callable[[str], None] = _warn,
+    tell: Callable[[str], None],
 ) -> Batch:
     """Every row of every file, set after set. With `timed`, a row needs a time.
 

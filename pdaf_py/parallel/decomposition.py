@@ -1,6 +1,7 @@
 """Cutting a grid, or a list, into one piece for each rank."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,12 +38,13 @@ class Decomposition:
     """A grid cut into `parts` compact boxes by repeated bisection.
 
     Any number of parts works. Where cells run out, boxes are empty; the first never is.
+    A model may give its own `boxes`, among which there is no `locate`.
     """
 
-    def __init__(self, shape: tuple[int, ...], parts: int) -> None:
+    def __init__(self, shape: tuple[int, ...], parts: int, boxes: Sequence[Box] = ()) -> None:
         self.shape, self.parts = shape, parts
         self.whole = tuple(slice(0, size) for size in shape)
-        self.boxes = _bisect(self.whole, parts)
+        self.boxes = list(boxes) or _bisect(self.whole, parts)
         self._starts = np.array([[part.start for part in box] for box in self.boxes])
         self._stops = np.array([[part.stop for part in box] for box in self.boxes])
 

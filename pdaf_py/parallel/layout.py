@@ -4,13 +4,14 @@ For the analysis, every rank holds all runs of its share of the columns. For the
 group of ranks takes some of the runs, and each of its ranks one tile of them.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from pdaf_py.errors import InputError
-from pdaf_py.parallel.comm import Comm
+from pdaf_py.parallel.comm import Comm, shared
 from pdaf_py.parallel.decomposition import Decomposition, box_shape, overlap, shares, within
 from pdaf_py.parallel.tile import Tile
 from pdaf_py.state.grid import Box, Grid
@@ -45,27 +46,60 @@ def choose_groups(
     return min(counts, key=lambda g: math.ceil(runs / g) / (ranks // g) ** 0.8 * moving ** (g > 1))
 
 
-class Layout:
-    """Groups are runs of ranks, which may differ in size by one. `tile` is None on an idle rank."""
+def group_of(comm: Comm, groups: int) -> int:
+    """This rank's."""
+    return int(np.searchsorted(shares(comm.size, groups), comm.rank, side="right")) - 1
 
-    def __init__(self, grid: Grid, comm: Comm, groups: int, tiled: bool) -> None:
+
+def gather_boxes(box: Box, grid: Grid, comm: Comm, groups: int) -> list[Box]:
+    """Every rank's. Those of each group must hold each cell once. Collective."""
+    boxes, edges = comm.allgather(box), shares(comm.size, groups)
+    for group in range(groups):
+        held = np.zeros(grid.shape, np.int32)
+        for own in boxes[edges[group] : edges[group + 1]]:
+            held[own] += 1
+        if (held != 1).any():
+            cell = np.argwhere(held != 1)[0]
+            raise shared(
+                InputError(
+                    f"the cell {cell.tolist()} is in the `box` of {held[*cell]} ranks of member "
+                    f"group {group}, and must be in that of one. Give each rank its own cells, "
+                    "without halos."
+                )
+            )
+    return boxes
+
+
+class Layout:
+    """Groups are runs of ranks, which may differ in size by one. `tile` is None on an idle rank.
+
+    A model that cuts its grid itself gives its `boxes`, one for each rank.
+    """
+
+    def __init__(
+        self, grid: Grid, comm: Comm, groups: int, tiled: bool, boxes: Sequence[Box] = ()
+    ) -> None:
         self.comm, self.groups = comm, groups
         self._shares = Decomposition(grid.shape, comm.size)
         self.share = self._shares.boxes[comm.rank]
         edges = shares(comm.size, groups)
-        self.group = int(np.searchsorted(edges, comm.rank, side="right")) - 1
+        self.group = group_of(comm, groups)
         counts = np.diff(edges).tolist() if tiled else [1] * groups
-        tilings = {count: Decomposition(grid.shape, count) for count in set(counts)}
-        self._largest_tile = max(math.prod(box_shape(b)) for b in tilings[min(counts)].boxes)
+        cut = functools.cache(lambda count: Decomposition(grid.shape, count))
+        tilings = [
+            Decomposition(grid.shape, count, boxes[first : first + count]) if boxes else cut(count)
+            for first, count in zip(edges, counts, strict=False)
+        ]
+        self._largest_tile = max(math.prod(box_shape(b)) for b in boxes or cut(min(counts)).boxes)
 
         # The pieces of this rank's share, by the rank that advances them, and that rank's group.
         self._share_pieces: dict[int, tuple[int, Box]] = {}
-        for group, count in enumerate(counts):
-            for index in tilings[count].touching(self.share):
-                piece = within(overlap(tilings[count].boxes[index], self.share), self.share)
+        for group, tiling in enumerate(tilings):
+            for index in tiling.touching(self.share):
+                piece = within(overlap(tiling.boxes[index], self.share), self.share)
                 self._share_pieces[int(edges[group]) + index] = group, piece
 
-        tiling, index = tilings[counts[self.group]], comm.rank - int(edges[self.group])
+        tiling, index = tilings[self.group], comm.rank - int(edges[self.group])
         working = index < tiling.parts and all(box_shape(tiling.boxes[index]))
         self._group_comm = comm.split(self.group)
         self._working_comm = self._group_comm.split(working)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from greenlet import greenlet  # type: ignore[import-untyped]
+from greenlet import greenlet
 
 from pdaf_py.errors import RunError
 from pdaf_py.parallel.comm import Comm

@@ -9,7 +9,7 @@ from typing import Any
 
 from pdaf_drivers.finding import find_files
 from pdaf_drivers.schema import SetSettings, duration, validate, without_none
-from pdaf_drivers.settings import _change
+from pdaf_drivers.settings import apply_change
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.members import EVERY, Choices
 from pdaf_py.observations.meaning import meanings
@@ -90,7 +90,7 @@ class Options:
         method = without_none({key: getattr(self, key) for key in _OF_FILTER})
         tables: Table = {"filter": dict(method), "observations": self._sets(domain)}
         for change in self.changes:
-            top, *keys = _change(tables, change)
+            top, *keys = apply_change(tables, change)
             if top not in ("filter", "observations") or not keys:
                 raise InputError(
                     f"--set {change} is not for this command. Give a key such as "
