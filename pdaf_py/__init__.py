@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     from pdaf_py.compiled import kernel
     from pdaf_py.driver import Driver
     from pdaf_py.errors import AssimilationWarning, InputError, RunError
+    from pdaf_py.folders import Folders, RunFolder
     from pdaf_py.matrices import covariance_root
     from pdaf_py.model import Model, Step
     from pdaf_py.parallel.tile import Tile
+    from pdaf_py.restarts import Restarts
     from pdaf_py.state.fields import Field
     from pdaf_py.state.grid import Axis, Grid
     from pdaf_py.state.quantities import Formula, Projection, Ray
@@ -27,13 +29,16 @@ __all__ = [
     "Axis",
     "Driver",
     "Field",
+    "Folders",
     "Formula",
     "Grid",
     "InputError",
     "Model",
     "Projection",
     "Ray",
+    "Restarts",
     "RunError",
+    "RunFolder",
     "Step",
     "Tile",
     "analyse",
@@ -48,13 +53,16 @@ _HOMES = {
     "Axis": "state.grid",
     "Driver": "driver",
     "Field": "state.fields",
+    "Folders": "folders",
     "Formula": "state.quantities",
     "Grid": "state.grid",
     "InputError": "errors",
     "Model": "model",
     "Projection": "state.quantities",
     "Ray": "state.quantities",
+    "Restarts": "restarts",
     "RunError": "errors",
+    "RunFolder": "folders",
     "Step": "model",
     "Tile": "parallel.tile",
     "analyse": "api",

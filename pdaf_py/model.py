@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pdaf_py.driver import Driver, Offset
 from pdaf_py.errors import InputError, RunError, suggest
+from pdaf_py.folders import Folders, RunFolder
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.tile import Tile
 from pdaf_py.state.fields import Field
@@ -34,6 +35,7 @@ class Step:
     _batched: bool = field(repr=False)
     _drivers: Sequence[Driver] = field(default=(), repr=False)
     _offsets: Sequence[Offset | None] = field(default=(), repr=False)  # one a run, or none
+    folders: Sequence[RunFolder] = ()  # one a run, in `initial` and `advance` of a model with any
 
     def driver(self, name: str, seconds: float = 0.0) -> Any:
         """This run's value of a driver, `seconds` after `start`. It is the same on every tile.
@@ -101,6 +103,7 @@ class Model:
     quantities            what else can be observed: a `Formula`, a `Ray` or a `Projection`.
     check(first, start, end)  is told the period before any forecast; `first` begins any spin-up.
                           It raises InputError to refuse, and returns notices for the user.
+    folders               for runs that keep files beside their fields.
 
     For the filters that carry one state:
 
@@ -127,6 +130,7 @@ class Model:
     drivers: Sequence[Driver] = ()
     check: Callable[[datetime, datetime, datetime], Sequence[str]] | None = None
     quantities: Sequence[Quantity] = ()
+    folders: Folders | None = None
 
     def __post_init__(self) -> None:
         for name, kind, example, fits in (
@@ -138,6 +142,8 @@ class Model:
         ):
             if not fits:
                 raise InputError(f"a model's `{name}` must be {kind}, such as {example}.")
+        if self.folders is not None and (self.tiled or not self.folders.firsts):
+            raise InputError("a model with `folders` needs their `firsts`, and cannot be `tiled`.")
         check_quantities(self.quantities, self.grid, self.fields)
         if len({driver.name for driver in self.drivers}) < len(self.drivers):
             raise InputError("a model needs a different name for each driver.")

@@ -52,5 +52,5 @@ def test_the_public_names_are_all_there():
     assert {getattr(pdaf_py, name).__name__ for name in pdaf_py.__all__} == {
         "analyse", "covariance_root", "kernel", "Axis", "Field", "Grid", "Model", "Step", "Tile",
         "AssimilationWarning", "InputError", "RunError", "Driver", "pdaf_py.lanes", "read_text",
-        "Projection", "Ray", "Formula",
+        "Projection", "Ray", "Formula", "Folders", "RunFolder", "Restarts",
     }  # fmt: skip

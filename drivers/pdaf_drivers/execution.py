@@ -55,6 +55,8 @@ def execute(plan: Plan, folder: Path, keeper: Keeper, display: Display) -> dict[
         keeper.restore(assimilation=assimilation)
     with display.progress("cycle", len(experiment.schedule.times)) as progress:
         summary = run_cycles(experiment, ensemble, assimilation, folder, keeper, progress)
+    with domain.comm.ledger.phase("io"):
+        ensemble.finish(len(schedule.times), schedule.times[-1])
     layout.free()
     return summary | {"member_groups": plan.groups}
 

@@ -3,17 +3,25 @@
 import glob
 import hashlib
 import os
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pdaf_drivers.modelling import file_keys, model_function
-from pdaf_drivers.schema import Settings, keywords
+from pdaf_drivers.schema import Settings, in_seconds, keywords
 from pdaf_drivers.slips import as_posix
 from pdaf_drivers.usercode import is_own, sources, split, telling
 from pdaf_py.errors import InputError
 from pdaf_py.text import read_bytes
+
+PROGRAM = "program"
+
+
+class _Linked(list[Path]):
+    """Files or folders that only a program reads. They may be huge, or grow while it runs."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +89,26 @@ def find_model_files(settings: Settings, finder: Finder) -> dict[str, list[Path]
                     f"{whole} takes one file, but {table[key]!r} matches {len(files)}. Name one."
                 )
             table[key] = list(map(str, files)) if lists[key] else str(files[0])
+        if settings.model.get("name") == PROGRAM:
+            _complete_program(table, name, finder, found)
     return found
+
+
+def _complete_program(
+    table: dict[str, Any], name: str, finder: Finder, found: dict[str, list[Path]]
+) -> None:
+    """It is told where the experiment lies, and its `links` and `copies` may be folders."""
+    table |= in_seconds(table, ("timeout", "time_step"), f"{name}.")
+    if isinstance(here := table.get("here", "." if name == "model" else None), str):
+        table["here"] = str((finder.folder(name, "here") / here).absolute())
+    if (files := found.get(f"{name}.restarts")) and files == sorted(files):  # 2 comes before 10
+        files.sort(key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
+        table["restarts"] = list(map(str, files))
+    if (key := f"{name}.links") in found:
+        found[key] = _Linked(found[key])
+    if (key := f"{name}.copies") in found:
+        within = (own for path in found[key] for own in (path, *sorted(path.rglob("*"))))
+        found[key] = [own for own in within if not own.is_dir()]
 
 
 def find_files(
@@ -111,10 +138,19 @@ def content(files: Sequence[Path], key: str) -> str:
     whole = hashlib.blake2b(digest_size=12)
     for path in files:
         try:
-            whole.update(hashlib.blake2b(read_bytes(path)).digest())
+            whole.update(os.fsencode(path.name) if isinstance(files, _Linked) else _digest(path))
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     return whole.hexdigest()
+
+
+def _digest(path: Path) -> bytes:
+    """Of a file of any size."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "blake2b").digest()
+    return hashlib.blake2b(read_bytes(path)).digest()  # which says what is wrong
 
 
 def _patterns(key: str, given: Any, is_list: bool) -> list[str]:

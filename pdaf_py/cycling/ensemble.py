@@ -14,6 +14,7 @@ from pdaf_py.cycling.offsets import Offsets, Uncertainty
 from pdaf_py.cycling.outlook import Leads, Outlook
 from pdaf_py.cycling.replacement import Blend, Replacements
 from pdaf_py.cycling.spin_up import Climate
+from pdaf_py.cycling.workspace import TRUTH
 from pdaf_py.errors import InputError
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.comm import shared
@@ -197,6 +198,8 @@ class ModelEnsemble(Ensemble):
         runs = [*self._helpers, *members, *self._truths * (self._apart is None), *self._free]
         runs += [] if self.outlook is None else self.outlook.runs()
         period = cycle, stops[leg], stops[leg + 1], leg
+        if self._forecaster.workspace is not None and not leg:
+            self._forecaster.workspace.begin_cycle(stops[0])
         with self.offsets.moving(*period), self.true_offsets.moving(*period):
             lost = self._forecaster.advance(runs, *period)
             if self._apart is not None:
@@ -236,6 +239,13 @@ class ModelEnsemble(Ensemble):
         if self.repairs and (runs := self.outlook.runs()[valid:]):
             self._forecaster.settle(runs, cycle, time)
 
+    def finish(self, cycle: int, time: np.datetime64) -> None:
+        """After the last cycle, which leaves the members with any increments still to gain."""
+        if self._forecaster.workspace is not None:
+            if self.increments is not None:
+                self.members += self.increments
+            self._forecaster.finish(self._members, cycle, time)
+
     def forward_runs(self) -> int:
         return self._forecaster.forward_runs()
 
@@ -247,10 +257,10 @@ class ModelEnsemble(Ensemble):
     @cached_property
     def _members(self) -> list[Run]:
         if self._cast.lone:
-            return [Run("the run", self.members[0], None, counted=True, cure="a shorter time step")]
+            return [Run("the run", self.members[0], None, True, cure="a shorter time step", home=0)]
         if self._cast.single:
             cure = "a shorter time step or a weaker gain"
-            return [Run("the estimate", self.members[0], None, counted=True, cure=cure)]
+            return [Run("the estimate", self.members[0], None, counted=True, cure=cure, home=0)]
         spare = self._replacements.share > 0
         runs = self._as_members(self.members)
         return [replace(run, expendable=spare, cure=_MEMBER_CURE) for run in runs]
@@ -271,12 +281,13 @@ class ModelEnsemble(Ensemble):
     def _truths(self) -> list[Run]:
         stream, offset = self._stream.child("truth"), self.true_offsets.of(0)
         return [
-            Run("the truth", state, stream, False, offset=offset) for state in _each(self.truth)
+            Run("the truth", state, stream, False, offset=offset, home=TRUTH)
+            for state in _each(self.truth)
         ]
 
     @cached_property
     def _free(self) -> list[Run]:
-        return [Run("the free run", state, None, counted=False) for state in _each(self.free)]
+        return [Run("the free run", state, None, False, home="free") for state in _each(self.free)]
 
     def _as_members(self, states: np.ndarray) -> list[Run]:
         return [
@@ -286,6 +297,7 @@ class ModelEnsemble(Ensemble):
                 self._stream.child("member", i),
                 True,
                 offset=self.offsets.of(i % len(self.offsets.values)),
+                home=i,
             )
             for i, state in enumerate(states)
         ]
@@ -305,6 +317,8 @@ class ModelEnsemble(Ensemble):
                 others = [] if self.increments is None else [self.increments]
                 for runs in (self.members, self.offsets.values, *others, *_each(self.past)):
                     blend.apply(runs)
+                if self._forecaster.workspace is not None:
+                    self._forecaster.workspace.replace(blend.member, blend.first, time)
             blended = [replace(self._members[i], expendable=False) for i in causes]
             self._forecaster.settle(blended, cycle, time)
         for probe in lost:

@@ -1,16 +1,19 @@
 """Forward runs: the one place where a model is called, and where its calls are counted."""
 
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from pdaf_py.cycling.schedule import iso
+from pdaf_py.cycling.workspace import Home, Housed, Period
 from pdaf_py.driver import Offset
 from pdaf_py.errors import RunError
+from pdaf_py.folders import RunFolder
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.model import Model, StateFunction, Step
 from pdaf_py.parallel.comm import shared
@@ -35,6 +38,11 @@ class Run:
     expendable: bool = False  # whether the filter can go on if it blows up
     cure: str = "a shorter time step or less inflation"  # what to try if it does
     offset: Offset | None = None  # on its drivers
+    home: Home = None  # of its files, if the model keeps any
+
+
+class _Fatal(RunError):
+    """The model has given up a run that the filter cannot do without."""
 
 
 class _Call(NamedTuple):
@@ -58,10 +66,13 @@ class Forecaster:
         self.land = np.zeros(domain.states(0).shape[1:], dtype=bool)
         self.repairs, self._counted = model.repair is not None, 0
         self._raised: dict[Run, str] = {}  # of expendable runs, until their failure is told
+        self._folders: dict[Run, RunFolder] = {}  # of the runs that this rank is at
+        self._housed = model.folders if isinstance(model.folders, Housed) else None
+        self.workspace = self._housed.workspace if self._housed else None
 
     def start(self, runs: list[Run], time: np.datetime64) -> None:
         """Fill the runs with the model's initial states, and adopt them."""
-        self._spread(runs, (0,), self._beginning(time), "at the start")
+        self._spread(runs, (0,), self._beginning(time), "at the start", Period(0, 0, time, time))
         self.adopt(runs)
 
     def adopt(self, runs: list[Run]) -> None:
@@ -90,7 +101,10 @@ class Forecaster:
         forecast = _Call(self._model.advance, self._stepped, self._stepped, start, seconds)
         key = (cycle, leg) if leg else (cycle,)
         what = f"cycle {cycle}" if cycle else f"its leg to {iso(end)}"
-        done = self._spread(runs, key, [forecast, *self._diagnosis(end)], f"in {what}")
+        if self.workspace is not None:
+            self.workspace.begin_forecast([run.home for run in runs], start)
+        calls, period = [forecast, *self._diagnosis(end)], Period(cycle, leg, start, end)
+        done = self._spread(runs, key, calls, f"in {what}", period)
         self._counted += 0 if leg else done
         return self._require_finite(runs, f"after the forecast of {what}")
 
@@ -116,10 +130,17 @@ class Forecaster:
         increments[:, self.land] = 0
         self._require_finite(runs, "after the model's balance")
 
+    def finish(self, runs: list[Run], cycle: int, time: np.datetime64) -> None:
+        """Hand their last analysis to a model that stores it with the runs' files."""
+        if self._housed is not None and self._housed.finish is not None:
+            self._housed.workspace.begin_finishing()
+            call = _Call(self._housed.finish, self._stepped, [], time)
+            self._spread(runs, ("finish",), [call], "at the end", Period(cycle, 0, time, None))
+
     def first_land(self, time: np.datetime64) -> np.ndarray:
         """(columns, values): where the model's own first state is NaN."""
         run = Run("the first state", self._domain.states(1)[0], None, counted=False)
-        self._spread([run], (0,), self._beginning(time), "at the start")
+        self._spread([run], (0,), self._beginning(time), "at the start", Period(0, 0, time, time))
         return np.isnan(run.state)
 
     def forward_runs(self) -> int:
@@ -137,20 +158,46 @@ class Forecaster:
         return [_Call(self._model.diagnose, self._stepped, diagnosed, time)]
 
     def _spread(
-        self, runs: list[Run], key: tuple[int | str, ...], calls: list[_Call], when: str
+        self,
+        runs: list[Run],
+        key: tuple[int | str, ...],
+        calls: list[_Call],
+        when: str,
+        period: Period | None = None,
     ) -> int:
         """`key` names the random numbers. Returns the counted runs whose first tile was here."""
         layout, batched, counted = self._layout, self._model.batched, 0
         states = [run.state for run in runs]
-        for deal in layout.rounds(len(runs), self._domain.packing.values, batched):
+        for deal in self._rounds(len(runs)):
             tiles, own = layout.to_tiles(states, deal), [runs[i] for i in deal[layout.group]]
             if layout.tile is not None and own:
+                self._folders = {}
+                if period is not None and (housed := self._housed) is not None:
+                    for index, run in zip(deal[layout.group], own, strict=True):
+                        fail = partial(self._fail, run, when)
+                        self._folders[run] = housed.folder(run.home, index, period, fail)
                 for part in [slice(None)] if batched else map(_one, range(len(own))):
                     self._work(own[part], tiles[part], key, calls, when)
                 if not any(side.start for side in layout.tile.box):
                     counted += sum(run.counted for run in own)
             layout.from_tiles(tiles, states, deal)
         return counted
+
+    def _rounds(self, runs: int) -> Iterator[list[range]]:
+        """The layout's, joined until each group has as many runs as the model takes at once."""
+        deals = self._layout.rounds(runs, self._domain.packing.values, self._model.batched)
+        least = self._housed.at_once if self._housed else 0
+        for deal in deals:
+            while len(deal[0]) < least and (more := next(deals, None)):
+                deal = [range(a.start, b.stop, a.step) for a, b in zip(deal, more, strict=True)]
+            yield deal
+
+    def _fail(self, run: Run, when: str, cause: str) -> None:
+        self._raised[run] = f"{run.name} failed {when}: {cause}"
+        if not run.expendable:
+            member = isinstance(run.home, int) and run.stream is not None
+            cure = " To go on without a failed member, set ensemble.replace_share." * member
+            raise _Fatal(f"{self._raised.pop(run)}.{cure}")
 
     def _work(
         self,
@@ -170,13 +217,14 @@ class Forecaster:
         expendable, whole = any(r.expendable for r in runs), tile.shape == self._domain.grid.shape
         before = packed.copy() if expendable and whole and len(runs) > 1 else None
         offsets, at_hand = [run.offset for run in runs], dict[str, np.ndarray]()
+        folders = [self._folders[run] for run in runs if self._folders]
         try:
             for call in calls:
                 start = call.start.astype(datetime)
-                step = Step(
-                    start, call.seconds, tile, streams, model.batched, model.drivers, offsets
-                )
-                self._call(call, packed, step, at_hand)
+                about = streams, model.batched, model.drivers, offsets, folders
+                self._call(call, packed, Step(start, call.seconds, tile, *about), at_hand)
+        except _Fatal:
+            raise
         except Exception as error:
             if not (expendable and whole):
                 names = runs[0].name + f" and {len(runs) - 1} other runs" * (len(runs) > 1)

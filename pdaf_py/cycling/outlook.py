@@ -12,6 +12,7 @@ import numpy as np
 from pdaf_py.cycling.forecast import Run
 from pdaf_py.cycling.offsets import Offsets, Uncertainty
 from pdaf_py.cycling.schedule import iso, span_of
+from pdaf_py.cycling.workspace import stamp
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.observations.table import TIME
 from pdaf_py.state.domain import Domain
@@ -55,6 +56,7 @@ class Outlook:
                 counted=False,
                 cure="a shorter time step",
                 offset=partial(self._offset, offsets, start.astype(datetime)),
+                home=f"forecast-{stamp(start)}",
             )
             for state, start, offsets in zip(self.states, self._starts, self._offsets, strict=True)
         ]

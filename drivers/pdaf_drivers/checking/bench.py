@@ -108,7 +108,8 @@ class Bench:
     def _run(self, state: np.ndarray, member: int | None) -> Run:
         stream = None if member is None else self._stream.child("member", member)
         name = "a run without noise" if member is None else f"member {member}"
-        return Run(name, state, stream, counted=False, cure=_CURE)
+        home = "free" if member is None else member
+        return Run(name, state, stream, counted=False, cure=_CURE, home=home)
 
     def _advance(self, state: dict[str, np.ndarray], step: Step) -> Any:
         try:

@@ -15,6 +15,7 @@ from pdaf_drivers.checking.single import SingleObservation
 from pdaf_drivers.checking.trials import try_model
 from pdaf_drivers.commands.run import introduce
 from pdaf_drivers.display import Display
+from pdaf_drivers.housing import housed_briefly
 from pdaf_drivers.modelling import make_model
 from pdaf_drivers.perturbing import slowed
 from pdaf_drivers.schema import Settings
@@ -52,14 +53,14 @@ def check(
             if out is not None and not overwrite and os.path.lexists(out / name):
                 raise InputError(f"{out / name} exists. Choose another --out, or add --overwrite.")
     loaded = world.from_root(lambda: load(experiment, changes, data))
-    plan = assemble(loaded, member_groups, world)
-    single = SingleObservation(plan, quantity, at) if single_observation else None
-    introduce(plan, display)
-    _describe(plan, display)
-    if not skip_model:
-        _try_model(plan, loaded.settings, display)
-    if single is not None:
-        _show_increment(single, plan, out, display)
+    with housed_briefly(assemble(loaded, member_groups, world), loaded) as plan:
+        single = SingleObservation(plan, quantity, at) if single_observation else None
+        introduce(plan, display)
+        _describe(plan, display)
+        if not skip_model:
+            _try_model(plan, loaded.settings, display)
+        if single is not None:
+            _show_increment(single, plan, out, display)
 
 
 def _describe(plan: Plan, display: Display) -> None:

@@ -1,0 +1,5 @@
+"""Any executable as a model, through netCDF restart files."""
+
+from pdaf_models.program.model import program
+
+__all__ = ["program"]
