@@ -18,11 +18,11 @@ def _spoil(monkeypatch, kind, runs, when, after):
     """Before a leg of `CYCLE`, or after it, the runs get a huge value in their first column."""
     advance = ModelEnsemble.advance
 
-    def spoilt(self, cycle, start, end, leg):
+    def spoilt(self, cycle, stops, leg):
         due = runs if (cycle, leg) == (CYCLE, when) else []
         for run in [] if after else due:
             getattr(self, kind)[run, 0, [0, -1]] = 1e7
-        blends = advance(self, cycle, start, end, leg)
+        blends = advance(self, cycle, stops, leg)
         for run in due if after else []:
             getattr(self, kind)[run, 0, [0, -1]] = 1e7
         return blends

@@ -1,5 +1,6 @@
 """One forecast of one run: its restart file, its attempts, and whether the output can be used."""
 
+import math
 import os
 import shutil
 import warnings
@@ -46,6 +47,11 @@ class Runner:
         return {name: np.stack([state[name] for state in states]) for name in states[0]}
 
     def advance(self, states: State, step: Step) -> None:
+        if (each := self.recipe.time_step) and abs(math.remainder(step.seconds, each)) > 2e-6:
+            raise InputError(
+                f"the filter asks for a forecast of {step.seconds:g} s, which is no multiple of "
+                f"the time step of {each:g} s. Choose the times in [filter] to fit it."
+            )
         waiting = (self._forecast(*run) for run in self._runs(states, step))
         running, last_change = list[_Waiting](), monotonic()
         with ExitStack() as stack:

@@ -89,13 +89,13 @@ def program(
             valid = f"{stored.time.isoformat()}Z"
             raise InputError(
                 f"restarts are valid at {valid}, but the run starts at {start.isoformat()}Z. Set "
-                f'start = {valid}, or model.clock = "none" if their time means nothing.'
+                f'start = {valid}, or their `clock` to "none" if their time means nothing.'
             )
         return stored.notes
 
     folders = Folders(
         restarts,
-        noisy=bool(used & {"seed", "member", "run"}),
+        noisy=bool(used & {"seed", "member"}),
         at_once=at_once,
         time_step=time_step,
         root=None if folder is None else Path(folder).expanduser().absolute(),

@@ -50,10 +50,7 @@ def names_in(text: str, samples: Mapping[str, Any], where: str) -> set[str]:
 def _spelt(value: Any, form: str | None) -> str:
     if not isinstance(value, datetime):
         return format(value, form or "")
-    # The C library gives early years fewer digits.
-    year = f"{value.year:04}"
-    return (
-        value.strftime(re.sub("%.", lambda c: year if c[0] == "%Y" else c[0], form))
-        if form
-        else value.isoformat()
-    )
+    if not form:
+        return value.isoformat()
+    year = f"{value.year:04}"  # the C library gives early years fewer digits
+    return value.strftime(re.sub("%.", lambda code: year if code[0] == "%Y" else code[0], form))

@@ -14,6 +14,7 @@ _GRACE_SECONDS = 5
 # It is told a process group, and ends that when its input closes: on request, or since this process
 # has died, even by SIGKILL. A launcher in the group needs the grace to end its own ranks.
 _GUARD = f"""
+trap '' HUP INT TERM USR1
 read -r group || exit
 read -r _
 kill -s TERM -- "-$group" || exit

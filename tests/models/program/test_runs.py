@@ -77,14 +77,14 @@ def test_a_run_survives_members_that_fail_in_every_way_and_names_them(pdaf, case
 
 def test_a_retry_and_a_resumed_run_equal_an_unbroken_one(pdaf, case):
     smoke.write_case(case, 2)
-    changes = ["cycles=4", "checkpoint.every=2", smoke.command("member-001:2:1:crash")]
+    changes = ["cycles=3", "checkpoint.every=2", smoke.command("member-001:2:1:crash")]
     run(pdaf, case, *changes[:2], out="unbroken")
-    (case / "truth:4").touch()
+    (case / "truth:3").touch()
     with pytest.warns(AssimilationWarning, match="is tried again .* exit status 3"):
         told = run(pdaf, case, *changes, "model.retries=1", status=1).err
-    assert "the truth failed in cycle 4: the program ended with exit status 3, in attempt 2" in told
+    assert "the truth failed in cycle 3: the program ended with exit status 3, in attempt 2" in told
     assert 'truth.failed/pdaf-py.log, ends: "the first line | the last line"' in told
-    (case / "truth:4").unlink()
+    (case / "truth:3").unlink()
     (case / "out").rename(case / "moved")
     run(pdaf, case, *changes, "model.timeout=1h", options=["--resume"], out="moved")
     assert not results.differences(*(results.bits(case / out) for out in ("unbroken", "moved")))
@@ -105,6 +105,15 @@ def test_further_runs_and_legs_get_files_of_their_time_and_leave_few(pdaf, case,
     assert any(name.startswith(others) for name, *_ in made)
     assert all((mark >= 900) == (name == "truth") for name, _, _, mark, _ in made)
     assert {path.name for path in case.glob("out/runs/kept/*/*")} == {"20000101T000800"}
+
+
+def test_a_filters_own_forecast_must_fit_the_time_step(pdaf, case):
+    smoke.write_case(case, 2)
+    changes = "filter={method='enodkf', radius=5000, span=90}", "drivers.wind.std=1"
+    assert (
+        "90 s, which is no multiple"
+        in run(pdaf, case, *changes, "model.time_step=60", status=2).err
+    )
 
 
 def test_members_run_at_once_even_if_a_round_holds_only_one(pdaf, case, monkeypatch):
@@ -150,6 +159,7 @@ def test_a_folder_gets_its_links_copies_templates_and_carried_files(pdaf, case):
     ("changes", "message"),
     [
         (["ensemble.members=4"], "ensemble.members is 4, but the model has only 3 first files"),
+        (["model.restarts=['*/first states/0.nc']", "model.environment={}"], "only 1 first file,"),
         (["truth={}"], "the truth needs one first file of its own"),
         (["start=2001-01-01"], "Set start = 2000-01-01T00:00:00Z"),
         (["spin_up={length='1d', climatology='1d', every='1h'}"], "spin_up does not work"),
