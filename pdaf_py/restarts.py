@@ -17,7 +17,7 @@ from pdaf_py.members.contents import Catalogue, Contents, Variable
 from pdaf_py.members.encoding import read_values
 from pdaf_py.members.stored import Stored
 from pdaf_py.members.survey import Part
-from pdaf_py.members.times import _clock, _dates
+from pdaf_py.members.times import clock_of, dates_of
 from pdaf_py.state.fields import Packing
 from pdaf_py.units import conversion
 
@@ -147,7 +147,7 @@ class Restarts:
         if self._clock == _NO_CLOCK:
             return None
         if self._clock is None:
-            variable = _clock(contents, own.variable) or contents.variables.get("time")
+            variable = clock_of(contents, own.variable) or contents.variables.get("time")
             clock = _reading(variable, own.moment.record) if variable else None
             return None if clock is None or isinstance(clock.value, float) else clock
         if (variable := contents.variables.get(self._clock)) is None:
@@ -160,7 +160,7 @@ class Restarts:
 
 def _reading(variable: Variable, record: int) -> Clock | None:
     numbers = read_values(variable).ravel() if variable.numeric else np.zeros(0)
-    dates = _dates(variable) if variable.numeric or len(variable.shape) == 2 else []
+    dates = dates_of(variable) if variable.numeric or len(variable.shape) == 2 else []
     if not (count := len(dates) or len(numbers)):
         return None
     record, units = min(record, count - 1), variable.text("units").partition(" since ")[0]

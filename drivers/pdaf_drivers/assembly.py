@@ -121,7 +121,7 @@ def assemble(
     if isinstance(model, ScriptModel):
         model.begin(schedule.start)
     source: Source = (
-        FromTruth(sets, domain, stream.child("observations"))
+        FromTruth(sets, filtering.controls, domain, stream.child("observations"))
         if twin
         else FromFiles(sets, batch, cycles, domain)
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from pdaf_drivers.schema import ControlSettings, SetSettings, in_grid_units
 from pdaf_py.errors import InputError, suggest
+from pdaf_py.filters.base import Method
 from pdaf_py.observations.quality.control import Control, Correlation, Huber
 from pdaf_py.state.grid import Grid
 
@@ -12,7 +13,9 @@ _COSTS = ("huber", "laplace")
 _THRESHOLD = 1.345  # Huber's, which keeps 95 % of the precision where the errors are Gaussian
 
 
-def make_controls(sets: Mapping[str, SetSettings], grid: Grid) -> list[Control]:
+def make_controls(
+    sets: Mapping[str, SetSettings], grid: Grid, method: Method, gradient: str = ""
+) -> list[Control]:
     """One for each set, in their order."""
     controls = []
     for name, given in sets.items():
@@ -23,10 +26,20 @@ def make_controls(sets: Mapping[str, SetSettings], grid: Grid) -> list[Control]:
                     f"{prefix}{key} has no effect on a set that only verifies. Remove it."
                 )
         robust, correlation = _robust(given, prefix), _correlation(given, grid, prefix)
-        if robust and correlation:
+        for clash, what in (
+            (correlation, "needs independent errors"),
+            (not method.reweighs, "works only with an ensemble filter, enoi or 3dvar"),
+            (
+                vars(method).get("adaptive_inflation", "none") != "none",
+                "would be undone by filter.adaptive_inflation",
+            ),
+        ):
+            if robust and clash:
+                raise InputError(f"{prefix}robust {what}. Use `background_check` in its place.")
+        if correlation and gradient == "adjoint":
             raise InputError(
-                f"{prefix}robust weighs each row by itself, and so needs independent errors. "
-                "With correlated ones, use `background_check`."
+                f"filter.gradient is 'adjoint', which needs independent errors, and those of the "
+                f"set {name!r} are correlated. Use 'spsa'."
             )
         controls.append(
             Control(

@@ -88,7 +88,7 @@ def _assimilation(
 ) -> Assimilation:
     """Start the method and what it learns, with any offline sampling, and enlist their runs."""
     domain, method, learning = context.domain, plan.filtering.method, context.learning
-    single = isinstance(method, StateFilter)
+    single, cycles = isinstance(method, StateFilter), len(plan.experiment.schedule.times)
     with domain.comm.ledger.phase("spin_up" if plan.filtering.sampled else "analysis"):
         analyser, across = method.start(context), plan.filtering.across
         bias = Bias(context) if learning.bias else None
@@ -106,7 +106,7 @@ def _assimilation(
         Tuning(analyser, learning, ensemble, domain) if learning.tune else None,
         bias,
         Markov(context) if learning.markov else None,
-        Across(across, method, ensemble, context) if across else None,
+        Across(across, method, ensemble, context, cycles) if across else None,
     )
 
 

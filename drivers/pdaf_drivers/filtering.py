@@ -101,8 +101,7 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
     across = construct(AcrossCycles, reaching, "filter.")[0]
     whole, sets = Domain(model.grid, model.fields, Comm(), model.quantities), settings.observations
     scope = make_scope(scoped, whole, sets, settings.drivers or {}, method)
-    controls, own_runs = make_controls(sets, model.grid), 0
-    _check_controls(dict(zip(sets, controls, strict=True)), name, learning)
+    controls, own_runs = make_controls(sets, model.grid, method, learning.gradient), 0
     if scope.region is not None and (learning.bias or (learning.markov and scope.region.moves)):
         raise InputError(
             f"filter.{'bias' if learning.bias else 'markov'} would move cells outside "
@@ -113,7 +112,7 @@ def make_filtering(settings: Settings, model: Model) -> Filtering:
         draws, members = method.draws(draws), draws
     try:
         learning.check(method, model)
-        across.check(method, learning, model)
+        across.check(method, learning, scope, model)
         if isinstance(method, StateFilter):
             asked = 0 if settings.ensemble is None else settings.ensemble.members
             own_runs = method.own_runs(model, scope, asked)
@@ -164,21 +163,6 @@ def _refuse_foreign(keys: Mapping[str, Any], name: str, prefix: str) -> None:
             raise InputError(
                 f"{prefix}{key} has no effect on the method {name}. "
                 f"Leave it out, or use {' or '.join(users)}."
-            )
-
-
-def _check_controls(controls: Mapping[str, Control], name: str, learning: Learning) -> None:
-    for own, control in controls.items():
-        if control.robust and not METHODS[name].reweighs:
-            able = [other for other, kind in METHODS.items() if kind.reweighs and kind.assimilates]
-            raise InputError(
-                f"observations.{own}.robust does not work with the method {name}. Use "
-                f"`background_check` in its place, or one of {', '.join(able)}."
-            )
-        if control.correlation and learning.gradient == "adjoint":
-            raise InputError(
-                f"filter.gradient is 'adjoint', which needs independent errors, and those of the "
-                f"set {own!r} are correlated. Use 'spsa'."
             )
 
 

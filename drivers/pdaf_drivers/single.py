@@ -42,6 +42,6 @@ def start_single(
     assert isinstance(method, Filter)
     whole = Domain(domain.grid, list(domain.packing.fields.values()), Comm(), domain.quantities)
     scope = make_scope(scoped, whole, sets, {}, method)
-    controls = make_controls(sets, domain.grid)
+    controls = make_controls(sets, domain.grid, method)
     analyser = EnsembleAnalyser(method, domain, scope)
     return method, Assimilation(analyser, ensemble, domain, controls), as_run | scoped

@@ -8,6 +8,7 @@ from pdaf_py.analysis.moments import limit_spread, moments
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.filters.base import Analyser, Filter, Method
 from pdaf_py.filters.ensemble.across import AcrossCycles
+from pdaf_py.filters.ensemble.base import turn
 from pdaf_py.filters.ensemble.inflation import AdditiveInflation, LearntInflation
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Values
@@ -24,7 +25,12 @@ class Across:
     KEPT: ClassVar[Declared] = Kept.PART.of("_learnt", "_additive")
 
     def __init__(
-        self, settings: AcrossCycles, method: Method, ensemble: Ensemble, context: Context
+        self,
+        settings: AcrossCycles,
+        method: Method,
+        ensemble: Ensemble,
+        context: Context,
+        cycles: int,
     ) -> None:
         self.settings, self._ensemble, self._packing = settings, ensemble, context.domain.packing
         step, added = settings.inflation_step, settings.additive_inflation
@@ -33,7 +39,11 @@ class Across:
             self._learnt = LearntInflation(step, method, context)
         self._additive = AdditiveInflation(added, context) if added else None
         self._capped = bool((step or added) and vars(method)["cap_inflation"])
+        self.inflates, self._rotates = bool(step or added), bool(vars(method).get("rotate"))
         self._forecast: np.ndarray | None = None
+        self._room = np.empty(
+            (min(settings.lag + 1, cycles) * bool(settings.lag), *ensemble.members.shape)
+        )
 
     def analyse(self, analyser: Analyser, values: Values) -> tuple[list[str], Values]:
         """Returns the warnings, and the learnt numbers that it used."""
@@ -41,6 +51,8 @@ class Across:
         limit, learnt = moments(ensemble.members)[1] if self._capped else None, {}
         if self.settings.incremental:
             self._forecast = ensemble.members.copy()
+            if self._rotates:  # as the analysis will be, so that the increment holds no shuffle
+                turn(self._forecast, sight.problem.stream)
         if self._learnt is not None:
             learnt["mean_inflation"] = np.array(self._learnt.apply(sight, reach))
         if ensemble.past is not None:
@@ -58,8 +70,10 @@ class Across:
         """The past ends with this analysis. Any increment is taken back, for the next forecast."""
         ensemble = self._ensemble
         if self.settings.lag:
-            earlier = [] if ensemble.past is None else [ensemble.past]
-            ensemble.past = np.concatenate([*earlier, ensemble.members[None]])
+            kept = [*([] if ensemble.past is None else ensemble.past), ensemble.members]
+            ensemble.past = self._room[: len(kept)]
+            for place, members in zip(ensemble.past, kept, strict=True):
+                place[...] = members
         if self._forecast is not None:
             ensemble.increments = ensemble.members - self._forecast
             ensemble.members[...], self._forecast = self._forecast, None

@@ -58,6 +58,8 @@ class Assimilation:
         self._analyser, self._ensemble, self._domain = analyser, ensemble, domain
         self._dynamics, self._tuning, self._bias, self._markov = dynamics, tuning, bias, markov
         self._controls, self._across = controls, across
+        # Whether the analysis at the rows' own times shows only in what became of the last states.
+        self._partial = analyser.partial or (across is not None and across.inflates)
         self.lag = 0 if across is None else across.settings.lag
         self.history: dict[str, list[float]] = {}
         self._origin: np.ndarray | None = None
@@ -80,7 +82,8 @@ class Assimilation:
                 window.members += window.operator(ensemble.members) - before
         self._linear = window.operator
         drifts = [drift for drift in (self._bias, self._markov) if drift is not None]
-        if not window.operator.linear and (drifts or self._dynamics is not None):
+        sees_changes = drifts or self._dynamics is not None or self._analyser.linearises
+        if sees_changes and not window.operator.linear:
             self._linear = window.operator.about(moments(ensemble.members)[0])
         for drift in drifts:
             self._record(drift.values())
@@ -139,7 +142,7 @@ class Assimilation:
         if single or self._bias is not None or self._markov is not None:
             left = problem.observed - moments(problem.predicted)[0]
             self._forecast = moments(ensemble.members)[0], left
-        if window.own_times and analyser.partial:
+        if window.own_times and self._partial:
             self._ends = window.operator(ensemble.members)
         values: Values = {name: known.start for name, known in analyser.parameters.items()}
         if any(own.robust for own in self._controls) and self._observed:
@@ -168,7 +171,7 @@ class Assimilation:
             offsets[:, estimated] = analyser.everywhere(offsets[:, estimated], names, values)
         if ensemble.samples is not None and analyser.perturbations is not None:
             ensemble.samples[...] = ensemble.members + analyser.perturbations
-        if analyser.partial:
+        if self._partial:
             return warnings
         increment = self._learn_drift()
         if window.own_times and single:
@@ -185,7 +188,7 @@ class Assimilation:
         """Make the analysis valid for the model. Returns the clipped values of each field."""
         packing, reach = self._domain.packing, self._analyser.reach()
         clipped = settle_within(self._ensemble, packing, reach, cycle, self._period[-1])
-        if self._analyser.partial:
+        if self._partial:
             self._learn_drift()
         if self._ends is not None:
             self._window.members += self._window.operator(self._ensemble.members) - self._ends
@@ -228,8 +231,7 @@ class Assimilation:
         return increment
 
     def _places(self) -> np.ndarray:
-        table = self._window.batch.table
-        return np.column_stack([table.lon, table.lat][: self._domain.grid.coordinates])
+        return self._window.batch.table.places(self._domain.grid.coordinates)
 
     def _look(self, stream: Stream) -> Sight:
         window, used, domain = self._window, self._used, self._domain
@@ -237,13 +239,13 @@ class Assimilation:
         white: See = np.asarray
         error_std = table.error_std
         if any(own.correlation for own in self._controls):
-            white = Whitening(self._controls, window.batch, used, places, domain)
+            white = Whitening(self._controls, window.batch, used, domain)
             error_std = white.error_std
         self._white, predicted = white, white(window.members)
         problem = Problem(
             forecast=self._ensemble.members,
             column_coords=domain.coords,
-            predicted=predicted if used.all() else predicted[:, used],
+            predicted=predicted if used.all() and self._across is None else predicted[:, used],
             observed=white(table.value[None])[0, used],
             error_std=error_std[used],
             obs_coords=places[used],

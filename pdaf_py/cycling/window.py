@@ -71,7 +71,7 @@ class _InTime:
     """Sums each row's share of the runs at each stop."""
 
     def __init__(self, batch: Batch, stops: np.ndarray, domain: Domain) -> None:
-        self._batch, self._domain = batch, domain
+        self._batch, self._domain, self._stops = batch, domain, stops
         second = np.timedelta64(1, "s")
         elapsed = (batch.table.time - stops[0]) / second, (stops - stops[0]) / second
         self._positions = np.interp(*elapsed, np.arange(len(stops)))
@@ -86,4 +86,8 @@ class _InTime:
                 if kind not in self.seen:
                     blank = np.where(self._batch.accepted, 0.0, np.nan)
                     self.seen[kind] = np.tile(blank, (len(states), 1))
+                if kind == "members" and ensemble.increments is not None:
+                    # Or the rows would ask again for what the last analysis has yet to give.
+                    to_come = (self._stops[-1] - self._stops[stop]) / np.ptp(self._stops)
+                    states = states + to_come * ensemble.increments
                 self.seen[kind][:, rows] += shares[rows] * operator(states)

@@ -77,6 +77,9 @@ class Analyser(ABC):
     longest_trial: ClassVar[int] = 1
     """For how many cycles a trial of the tuning may go on. Above 1 it needs `means_given`."""
 
+    linearises: ClassVar[bool] = False
+    """For an ensemble: whether it applies `see` to changes, as one with a single state does."""
+
     partial: bool = False
     """Whether it leaves diagnosed fields to the model, so that its effect shows only afterwards."""
 

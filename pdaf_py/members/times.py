@@ -36,8 +36,8 @@ def choose_time(
     contents: Contents, variable: Variable, dimensions: Dimensions, wanted: str | None
 ) -> Moment:
     """`wanted` is the start of a date in the file's own calendar, an index, "first" or "last"."""
-    along, clock = dimensions.time, _clock(contents, variable)
-    dates = [] if clock is None else _dates(clock)
+    along, clock = dimensions.time, clock_of(contents, variable)
+    dates = [] if clock is None else dates_of(clock)
     if clock is not None and along is not None and along.size > 1:
         dates = dates if along.name in clock.dimensions and len(dates) == along.size else []
     if wanted is None and along is not None and along.size > 1:
@@ -86,7 +86,7 @@ def _label(date: cftime.datetime) -> str:
     return f"{date.year:04}-{date.month:02}-{date.day:02}T{date.strftime('%H:%M:%S')}"
 
 
-def _dates(clock: Variable) -> list[cftime.datetime]:
+def dates_of(clock: Variable) -> list[cftime.datetime]:
     """To the second. None at all if any cannot be told, as with months in a real calendar."""
     calendar = clock.text("calendar").lower()
     calendar = _SPELLINGS.get(calendar, calendar)
@@ -111,7 +111,7 @@ def _instant(dates: list[cftime.datetime]) -> np.datetime64:
     return np.datetime64(days * 86400 + date.hour * 3600 + date.minute * 60 + date.second, "s")
 
 
-def _clock(contents: Contents, variable: Variable) -> Variable | None:
+def clock_of(contents: Contents, variable: Variable) -> Variable | None:
     """The variable that holds the valid time, as opposed to the start of a forecast."""
     attached = [*variable.dimensions, *variable.text("coordinates").split(), "time", "ocean_time"]
     clocks = [

@@ -62,6 +62,10 @@ class ObservationTable:
         """The rows of one or more tables, in order."""
         return cls(*(np.concatenate([getattr(t, f.name) for t in tables]) for f in fields(cls)))
 
+    def places(self, coordinates: int) -> np.ndarray:
+        """(rows, coordinates): x, and then y if the grid has it."""
+        return np.column_stack([self.lon, self.lat][:coordinates])
+
     def __len__(self) -> int:
         return len(self.value)
 

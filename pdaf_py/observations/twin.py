@@ -8,6 +8,8 @@ import numpy as np
 
 from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.operator import Operator
+from pdaf_py.observations.quality.control import Control
+from pdaf_py.observations.quality.whitening import correlated
 from pdaf_py.observations.sets import Batch, ObservationSet
 from pdaf_py.observations.sources import Listing
 from pdaf_py.observations.table import DIRECTION, ObservationTable
@@ -22,9 +24,15 @@ class FromTruth:
 
     listing: Listing | None = None
 
-    def __init__(self, sets: Sequence[ObservationSet], domain: Domain, stream: Stream) -> None:
+    def __init__(
+        self,
+        sets: Sequence[ObservationSet],
+        controls: Sequence[Control],
+        domain: Domain,
+        stream: Stream,
+    ) -> None:
         self.sets, self.quantities = sets, [str(s.default_quantity(domain)) for s in sets]
-        self._domain, self._stream = domain, stream
+        self._controls, self._domain, self._stream = controls, domain, stream
         self._moving = any(source.orbit for source in sets)
         self._batch: Batch | None = None
         self._operator: Operator | None = None
@@ -49,7 +57,7 @@ class FromTruth:
                 for source, numbers in zip(self.sets, self._numbers, strict=True)
             ]
         )
-        value = truth[0] + batch.table.error_std * noise
+        value = truth[0] + correlated(noise, self._controls, batch, self._domain)
         return replace(batch, table=replace(batch.table, value=value))
 
     def _lay_out(self, begin: np.datetime64, end: np.datetime64) -> Batch:

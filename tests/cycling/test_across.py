@@ -132,3 +132,16 @@ def test_zero_is_off(run_pond):
 )
 def test_bad_settings_are_refused(pdaf, changes, told):
     assert told in pdaf("run", "lorenz96", set=changes, status=2).err
+
+
+def test_rows_at_their_own_times_do_not_ask_twice_for_an_increment(pdaf):
+    """In a constant state, when the increment enters can make no difference."""
+    changes = ["model={name='linear', matrix=[[1.0]], noise=0.0}", "interval=4", "snapshots=2"]
+    rows = [(f"2000-01-01T00:00:{second:02}", 0, 1, "x", 1, 0.1) for second in range(1, 16, 4)]
+    results.write_table("a.csv", "time,x,vertical,quantity,value,error_std", rows)
+    changes += [*from_files(4, a="a.csv"), "burn_in=0"]
+    for parts in (0, 2):
+        pdaf("run", "lorenz63", "--out", parts, set=[*changes, f"filter.incremental={parts}"])
+    whole, gradual = (results.variables(f"{parts}/analysis.nc") for parts in (0, 2))
+    for name in ("x_mean", "x_spread"):
+        assert gradual[name] == pytest.approx(whole[name])

@@ -151,3 +151,19 @@ def test_a_long_track_is_nearly_whitened_by_its_nearest_rows(run_pond, forecast)
 def test_bad_settings_are_refused(pdaf, keys, told):
     changes = [f"observations.x.{key}" for key in keys]
     assert told in pdaf("run", "lorenz96", set=changes, status=2).err
+
+
+def test_a_twin_draws_its_errors_with_that_correlation(pdaf):
+    changes = ["cycles=1", "burn_in=0", "model.size=4000", "observations.x.error_length=3"]
+    pdaf("run", "lorenz96", "--out", "out", set=changes)
+    truth = results.variables("out/analysis.nc")["x_truth"][0]
+    errors = results.variables("out/observations.nc")["value"] - truth
+    products = [np.mean(errors * np.roll(errors, cells)) for cells in (0, 1, 3, 20)]
+    assert products == pytest.approx([1, np.exp(-1 / 3) / 2, np.exp(-1) / 2, 0], abs=0.08)
+
+
+def test_with_a_robust_cost_a_wild_row_does_not_move_the_offset(run_pond, forecast):
+    values = forecast[1] + [7, 7, 7, 7, 500, 7, 7, 7, 7, 7]
+    changes = "observations.a.remove_offset=true", "observations.a.robust=huber"
+    run = once(run_pond, *changes, a=table("a.csv", values))
+    assert run.rows["offset"] == pytest.approx(7)

@@ -1,5 +1,7 @@
 """Optimal interpolation, 3D-Var and the hybrid, against the pond's dense matrices."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -8,7 +10,7 @@ import plain
 import pond
 from dense_pond import PLACES, correlations, from_files, gain
 from pond import DIAGNOSIS, STEPPED, WET, dynamics
-from results import differences, write_table
+from results import differences, variables, write_table
 
 TWELVE = "ensemble.members=12"
 
@@ -109,3 +111,13 @@ def test_enoi_keeps_to_its_region(run_pond):
 )
 def test_bad_settings_are_refused(pdaf, keys, told):
     assert told in pdaf("run", "lorenz96", set=[f"filter={{{keys}}}", TWELVE], status=2).err
+
+
+def test_the_hybrid_applies_an_operator_to_changes_as_its_slope(pdaf):
+    Path("gauge.py").write_text("def shifted(x):\n    return x + 10\n")
+    changes = ["filter.method=hybrid", "cycles=3"]
+    pdaf("run", "lorenz96", "--out", "x", set=changes)
+    changes += ["operators.shifted=gauge.py:shifted", "observations.x.quantity=shifted"]
+    pdaf("run", "lorenz96", "--out", "shifted", set=changes)
+    plain, shifted = (variables(f"{name}/analysis.nc")["x_mean"] for name in ("x", "shifted"))
+    assert shifted == pytest.approx(plain, abs=1e-6)

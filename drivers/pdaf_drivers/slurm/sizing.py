@@ -57,18 +57,22 @@ class Size:
         samples = learning.bias + (method.sample_count() if isinstance(method, StateFilter) else 0)
         staggered = len(domain.staggers) > 1
         copies = 1 + staggered + bool(learning.tune) * (not filtering.single)
+        across, cycles = filtering.across, len(plan.experiment.schedule.times)
+        copies += min(across.lag + 1, cycles) * bool(across.lag) + 2 * bool(across.incremental)
+        copies += 2 * bool(across.additive_inflation) + 3 * ("climate_scale" in filtering.table)
+        copies += bool(filtering.table.get("relax_to_prior_perturbations"))
         states = copies * filtering.draws + 8 * samples + 4 * learning.probes(1) + _WORKING_STATES
-        columns = 8 * (filtering.members + 2 * samples + 4)
+        columns = 8 * (filtering.draws + 2 * samples + 4)
         shared = 8.0 * values * states + 64 * cells + rows * (_ROW_BYTES + 3 * columns)
 
         series = len(domain.packing.fields) + len(plan.experiment.observations.sets)
-        each = _PROCESS_BYTES + _CYCLE_BYTES * series * len(plan.experiment.schedule.times)
+        each = _PROCESS_BYTES + _CYCLE_BYTES * series * cycles
         each += 8 * (8 * filtering.members**2 + 8 * domain.packing.values**2)
         # The spin-up's cache and the report handle whole states.
         first = _REPORT_BYTES + _TABLE_COPIES * table + 8 * values * (4 if plan.spin_up else 2)
         if filtering.table["method"] == "kalman":
             each += 10 * 8 * values**2
-        elif {"length", "error_length"} & set(filtering.table):
+        elif "solver" in filtering.table and reach:
             if filtering.table["solver"] == "direct":
                 first += 2 * 8 * min(rows**2, DIRECT_LIMIT) + 3 * columns * rows
             else:

@@ -7,7 +7,9 @@ from typing import Any
 
 from pdaf_py.errors import InputError
 from pdaf_py.filters.base import Method
+from pdaf_py.filters.ensemble.weighted import Particles
 from pdaf_py.filters.learning.settings import Learning, is_number, require_sizes
+from pdaf_py.filters.scope import Scope
 from pdaf_py.model import Model
 
 _MOST_PARTS = 10_000
@@ -41,7 +43,7 @@ class AcrossCycles:
     def takes_draws(self) -> bool:
         return is_number(self.additive_inflation) and self.additive_inflation > 0
 
-    def check(self, method: Method, learning: Learning, model: Model) -> None:
+    def check(self, method: Method, learning: Learning, scope: Scope, model: Model) -> None:
         """Raise an InputError that starts with a key, if these do not go together."""
         added, stepped = self.additive_inflation, [f.name for f in model.fields if not f.diagnosed]
         if isinstance(added, Mapping):
@@ -56,6 +58,16 @@ class AcrossCycles:
             other = "adaptive_inflation" if adaptive else "tune"
             raise InputError(
                 f"inflation_step and filter.{other} would both learn the inflation. Keep one."
+            )
+        limited = "updates" if scope.updates else "vertical_radius" * bool(scope.vertical_radius)
+        if self.inflation_step and limited and not vars(method)["cap_inflation"]:
+            raise InputError(
+                f"inflation_step would inflate without end what filter.{limited} keeps the rows "
+                "from correcting. Set filter.cap_inflation = true."
+            )
+        if self.incremental and isinstance(method, Particles):
+            raise InputError(
+                "incremental would blend the members that pf resamples. Leave it out, or use netf."
             )
         if self.lag and adaptive:
             raise InputError(

@@ -13,6 +13,7 @@ from pdaf_py.analysis.transform import Mixer, as_cells
 from pdaf_py.errors import InputError, suggest
 from pdaf_py.filters.base import Filter, Problem, one_thread
 from pdaf_py.filters.ensemble import spread
+from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.sums import exact_sum
 
 _ADAPTIVE = ("none", "global", "local")
@@ -95,9 +96,8 @@ class EnsembleFilter(Filter):
             rows = self._scaled(problem)
         with one_thread():
             missing = self._transform_and_relax(problem, rows, analysis)
-            if self.rotate:
-                turn = woodbury.random_rotation(members, problem.stream.child("turn").generator())
-                mix_all(woodbury.as_change(turn), analysis, analysis)
+        if self.rotate:
+            turn(analysis, problem.stream)
         patchy = _count_patchy(analysis) if missing else 0
         observed, varied, patchy = comm.reduce([len(rows), rows[:, :members].any(), patchy])
         warnings = []
@@ -147,6 +147,13 @@ class EnsembleFilter(Filter):
                 "innovation or spread. Check the units of the values and the errors."
             )
         return rows
+
+
+def turn(members: np.ndarray, stream: Stream) -> None:
+    """Mix them in place, by the random rotation of the analysis with this stream."""
+    with one_thread():
+        rotation = woodbury.random_rotation(len(members), stream.child("turn").generator())
+    mix_all(woodbury.as_change(rotation), members, members)
 
 
 def require_shares(method: Filter, *keys: str) -> None:

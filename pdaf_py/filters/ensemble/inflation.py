@@ -6,10 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pdaf_py.analysis import woodbury
 from pdaf_py.analysis.moments import moments
-from pdaf_py.filters.base import Filter, Problem, Sight, one_thread
-from pdaf_py.filters.ensemble.base import mix_all
+from pdaf_py.filters.base import Filter, Problem, Sight
+from pdaf_py.filters.ensemble.base import turn
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.streams import Stream
@@ -91,10 +90,7 @@ class AdditiveInflation:
         if self._anomalies is None:
             added = self._noise(len(members), stream)
         else:
-            added = np.empty_like(self._anomalies)
-            with one_thread():
-                turn = woodbury.random_rotation(len(added), stream.generator())
-            mix_all(woodbury.as_change(turn), self._anomalies, added)
+            turn(added := self._anomalies.copy(), stream)
         added = added[: len(members)]
         added -= moments(added)[0]
         np.add(members, added, out=members, where=True if reach is None else reach)

@@ -61,6 +61,7 @@ class Hybrid(LocalTransform, Minimisation):
 
 class _Analyser(EnsembleAnalyser):
     KEPT: ClassVar[Declared] = Kept.GRIDDED.of("_root")
+    linearises = True
 
     def __init__(self, method: Hybrid, context: Context) -> None:
         super().__init__(method, context.domain)

@@ -38,11 +38,20 @@ def compare(
                 expected = np.maximum(error_std, _median(left[rows], comm) / _MEDIAN_SIZE)
             batch.reject(rows & (left > own.limit * expected), Fate.OUTLIER)
     for number, own in enumerate(controls):
-        if own.offset_from:
-            for name, rows in by_quantity(batch, batch.accepted, own.offset_from, domain):
-                total, count = exact_sum(np.array([innovation[rows], rows[rows]]), comm)
-                offsets[(batch.sets == number) & (batch.table.quantity == name)] = total / count
+        if not own.offset_from:
+            continue
+        given = dict(by_quantity(batch, batch.accepted, own.offset_from, domain))
+        robust = any(controls[other].robust for other in own.offset_from)
+        for name, rows in (
+            dict(by_quantity(batch, batch.accepted, [number], domain)) | given
+        ).items():
+            offset = (_median if robust else _mean)(innovation[rows], comm)
+            offsets[(batch.sets == number) & (batch.table.quantity == name)] = offset
     return offsets
+
+
+def _mean(values: np.ndarray, comm: Comm) -> float:
+    return float(exact_sum(values[None], comm)[0] / comm.reduce(len(values)))
 
 
 def _median(values: np.ndarray, comm: Comm) -> float:

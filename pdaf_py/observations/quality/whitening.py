@@ -4,20 +4,26 @@ From each row goes the best prediction of its error by the earlier ones among it
 (Vecchia 1988). What is left still lies at the row's place, and so can be localized.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pdaf_py.filters.base import one_thread
 from pdaf_py.observations.quality.control import Control, Correlation, by_quantity
 from pdaf_py.observations.sets import Batch
-from pdaf_py.parallel.comm import Comm
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.geometry import Geometry
 
 NEAREST = 32
 _ROWS_AT_ONCE = 1024
 _LEAST_OWN = 1e-8  # of a variance, so that two rows at one place and time can both be taken
+
+
+class _Predictors(NamedTuple):
+    others: np.ndarray  # (rows, NEAREST); a row's own number where it has fewer
+    weights: np.ndarray
+    left: np.ndarray  # (rows,): the standard deviation of what they do not predict
 
 
 class Whitening:
@@ -31,22 +37,17 @@ class Whitening:
         controls: Sequence[Control],
         batch: Batch,
         used: np.ndarray,
-        places: np.ndarray,
         domain: Domain,
     ) -> None:
-        comm, table, geometry = domain.comm, batch.table, Geometry.of(domain.grid)
-        self._comm, self.error_std = comm, table.error_std.copy()
+        self._comm, self.error_std = (comm := domain.comm), batch.table.error_std.copy()
         edges = np.append(0, comm.stack(np.array([len(batch)])).cumsum())
-        numbers, known = edges[comm.rank] + np.arange(len(batch)), ~np.isnat(table.time)
-        seconds = np.where(known, table.time.astype(np.int64), 0) / 1e6
-        facts = np.column_stack([numbers, table.error_std, seconds, geometry.points(places).T])
+        numbers = edges[comm.rank] + np.arange(len(batch))
         parts = [(np.zeros(0, int), np.zeros((0, NEAREST), int), np.zeros((0, NEAREST)))]
-        for number, own in enumerate(controls):
-            if own.correlation is not None:
-                for _, rows in by_quantity(batch, used, [number], domain):
-                    others, weights, left = _on_root(facts[rows], own.correlation, geometry, comm)
-                    self.error_std[rows] = left
-                    parts.append((np.flatnonzero(rows), others, weights))
+        for rows, (others, weights, left) in _by_group(
+            _numbered, numbers, controls, batch, used, domain
+        ):
+            self.error_std[rows] = left
+            parts.append((np.flatnonzero(rows), others, weights))
         self._rows, others, self._weights = map(np.concatenate, zip(*parts, strict=True))
         needed, found = np.unique(others, return_inverse=True)
         self._others = found.reshape(others.shape)
@@ -64,28 +65,59 @@ class Whitening:
         return white
 
 
-def _on_root(
-    facts: np.ndarray, correlation: Correlation, geometry: Geometry, comm: Comm
-) -> tuple[np.ndarray, ...]:
-    """Rank 0 works out all the rows of a group, and each rank gets its own."""
-    parts, answers = comm.deliver({0: facts}), {}
-    if parts:
-        with one_thread():
-            whole = _predictors(np.concatenate(list(parts.values())), correlation, geometry)
-        cuts = np.cumsum([len(part) for part in parts.values()])[:-1]
-        answers = dict(
-            zip(parts, zip(*(np.split(a, cuts) for a in whole), strict=True), strict=True)
-        )
-    return comm.deliver(answers)[0]
+def correlated(
+    noise: np.ndarray, controls: Sequence[Control], batch: Batch, domain: Domain
+) -> np.ndarray:
+    """Errors for a twin's rows, from standard normal `noise`. Collective."""
+    errors = batch.table.error_std * noise
+    for rows, (own,) in _by_group(_coloured, noise, controls, batch, batch.accepted, domain):
+        errors[rows] = own
+    return errors
 
 
-def _predictors(
-    facts: np.ndarray, correlation: Correlation, geometry: Geometry
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The (rows, NEAREST) numbers of other rows and their weights, and the errors that are left."""
+def _numbered(numbers: np.ndarray, found: _Predictors) -> tuple[np.ndarray, ...]:
+    return numbers.astype(int)[found.others], found.weights, found.left
+
+
+def _coloured(noise: np.ndarray, found: _Predictors) -> tuple[np.ndarray, ...]:
+    errors = found.left * noise
+    for row, (others, weights) in enumerate(zip(found.others, found.weights, strict=True)):
+        errors[row] += weights @ errors[others]
+    return (errors,)
+
+
+def _by_group(
+    work: Callable[[np.ndarray, _Predictors], tuple[np.ndarray, ...]],
+    given: np.ndarray,
+    controls: Sequence[Control],
+    batch: Batch,
+    used: np.ndarray,
+    domain: Domain,
+) -> Iterator[tuple[np.ndarray, tuple[np.ndarray, ...]]]:
+    """Each group of correlated rows, with its part of what rank 0 makes of all that are `given`."""
+    comm, geometry = domain.comm, Geometry.of(domain.grid)
+    for number, own in enumerate(controls):
+        if own.correlation is None:
+            continue
+        for _, rows in by_quantity(batch, used, [number], domain):
+            table, answers = batch.table[rows], {}
+            seconds = np.where(np.isnat(table.time), 0, table.time.astype(np.int64)) / 1e6
+            points = geometry.points(table.places(domain.grid.coordinates)).T
+            if parts := comm.deliver(
+                {0: np.column_stack([given[rows], table.error_std, seconds, points])}
+            ):
+                facts = np.concatenate(list(parts.values()))
+                with one_thread():
+                    made = work(facts[:, 0], _predictors(facts, own.correlation, geometry))
+                cuts = np.cumsum([len(part) for part in parts.values()])[:-1]
+                answers = dict(enumerate(zip(*(np.split(a, cuts) for a in made), strict=True)))
+            yield rows, comm.deliver(answers)[0]
+
+
+def _predictors(facts: np.ndarray, correlation: Correlation, geometry: Geometry) -> _Predictors:
     from scipy.spatial import KDTree
 
-    numbers, error_std, count = facts[:, 0].astype(int), facts[:, 1], len(facts)
+    error_std, count = facts[:, 1], len(facts)
     times = (facts[:, 2] - facts[:, 2].min()) / correlation.seconds
     points = facts[:, 3:] / correlation.length
     periods = np.array([p or np.inf for p in geometry.period] or [np.inf] * 3)
@@ -112,4 +144,4 @@ def _predictors(
         weights[rows] = np.linalg.solve(matrices[:, :-1, :-1], matrices[:, :-1, -1:])[..., 0]
         left[rows] = 1 - (weights[rows] * matrices[:, :-1, -1]).sum(axis=1)
     weights *= error_std[:, None] / error_std[others]
-    return numbers[others], weights, error_std * np.sqrt(np.maximum(left, _LEAST_OWN))
+    return _Predictors(others, weights, error_std * np.sqrt(np.maximum(left, _LEAST_OWN)))
