@@ -13,6 +13,7 @@ from pdaf_drivers.cli import cli
 from pdaf_drivers.modelling import installed_models
 from pdaf_drivers.studies import STUDIES
 from pdaf_py.filters import METHODS
+from pdaf_py.filters.ensemble.across import AcrossCycles
 from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.observations.sets import Fate
 
@@ -70,7 +71,7 @@ def test_each_public_name_key_option_and_fate_is_in_the_manual():
     for table in (schema.Settings, schema.DriverSettings, *tables):
         names |= set(table.model_fields)
     models = [entry.load() for entry in installed_models().values()]
-    for function in (pdaf_py.analyse, *METHODS.values(), Learning, *models):
+    for function in (pdaf_py.analyse, *METHODS.values(), Learning, AcrossCycles, *models):
         names |= set(schema.keywords(function))
     for command in cli.commands.values():
         names |= {option.opts[0] for option in command.params if isinstance(option, click.Option)}

@@ -95,6 +95,12 @@ class Display:
             self._verification(summary["observations"], labels)
         elif summary["observations"]:
             self._stages(summary, fields, labels)
+            if smoothed := [
+                f"{name} {_told(own['smoothed'])}"
+                for name in fields
+                if "smoothed" in (own := summary["rmse"][name])
+            ]:
+                self.say(f"RMS error of the smoother: {', '.join(smoothed)}.")
             self._areas(summary, fields)
             self._leads(summary["observations"], labels)
             if unshown := len(summary.get("rmse", {})) - len(fields):

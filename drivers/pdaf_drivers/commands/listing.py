@@ -11,6 +11,7 @@ from pdaf_drivers.schema import keywords
 from pdaf_drivers.settings import bundled_experiments
 from pdaf_drivers.studies import STUDIES
 from pdaf_py.filters import METHODS
+from pdaf_py.filters.ensemble.base import EnsembleFilter
 from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.text import read_text
@@ -28,6 +29,9 @@ def show_all(world: Comm) -> None:
         rows = [(name, _headline(item), ", ".join(keywords(item))) for name, item in known.items()]
         display.table([kind, "what it is", "its keys"], rows, texts=3)
     display.say(f"Every method but none also takes: {', '.join(keywords(Learning))}.")
+    display.say(
+        f"Most ensemble filters also take: {', '.join(EnsembleFilter.scope_keys + EnsembleFilter.across_keys)}."
+    )
     studies = [(name, _headline(claims)) for name, claims in STUDIES.items()]
     display.table(["study", "what it is"], studies, texts=2)
     ways = [(name, headline(folder)) for name, folder in templates().items()]

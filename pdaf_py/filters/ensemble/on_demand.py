@@ -18,8 +18,9 @@ from pdaf_py.model import Model
 
 @dataclass(frozen=True, kw_only=True)
 class OnDemand(StateFilter):
-    """One state. When data arrive, copies of it run on for `span` seconds, each with its own noise
-    and drivers. How they part gives the gain, and then they are dropped.
+    """One state, whose gain comes from copies that run on for `span` seconds when data arrive.
+
+    Each copy has its own noise and drivers, and is then dropped.
     """
 
     scope_keys: ClassVar[tuple[str, ...]] = ("region", "vertical_radius", "updates")

@@ -14,7 +14,7 @@ from pdaf_py.filters.static.base import Static, StaticAnalyser, root_of
 
 @dataclass(frozen=True, kw_only=True)
 class OptimalInterpolation(Static):
-    """The state takes the mean increment of an ETKF, or with a `radius` of an LETKF."""
+    """EnOI: one state, with the gain that an ETKF or LETKF has for a fixed climate."""
 
     scope_keys: ClassVar[tuple[str, ...]] = ("region", "vertical_radius", "updates")
 

@@ -95,7 +95,7 @@ class Minimisation:
 
 @dataclass(frozen=True, kw_only=True)
 class Variational(Static, Minimisation):
-    """One state, whose analysis minimises the distances from its forecast and from the rows."""
+    """3D-Var: one state, and the least cost under a fixed climate's covariance."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -24,6 +24,7 @@ _CONDITIONS = {
 
 
 def column_localization(quick: bool, run: Runner) -> list[Claim]:
+    """The unscented filter of a few cells of a column, against that of all."""
     column = Column(quick)
     local = {"method": "lukf", "region": [column.around(km, 1, 1) for km in CELLS_KM.values()]}
     filters: dict[str, dict[str, Any]] = {

@@ -28,6 +28,7 @@ _LITTLE = 0.05  # of the free run's error: a change that is not appreciable
 
 
 def column_observability(quick: bool, run: Runner) -> list[Claim]:
+    """What each quantity that a radar measures in a column can correct."""
     column = Column(quick)
 
     def case(errors: Mapping[str, float], km: float = _BEST, **keys: object) -> Case:

@@ -26,6 +26,7 @@ _BETTER, _WORSE = 0.8, 1.2  # ratios of the errors that count as a change
 
 
 def solar_flux(quick: bool, run: Runner) -> list[Claim]:
+    """An uncertain Sun, corrected by an ensemble on demand."""
     larger = {"lon": [270, 315], "lat": [0, 45], "vertical": [261, 559]}
     changes = {
         _DENSITY: [f"observations.{name}.assimilate=false" for name in ("electrons", "ions")],

@@ -35,6 +35,7 @@ _GOOD, _LITTLE, _WORSE = 0.6, 0.1, 1.2  # errors over the free run's
 
 
 def storm(quick: bool, run: Runner) -> list[Claim]:
+    """The storm of October 2003, followed by a small EnKF."""
     bundled = tomllib.loads(bundled_experiments()["storm"].read_text("utf-8"))
     sites = bundled["areas"]["sites"]["around"]
     keys = {key: bundled["filter"][key] for key in ("method", "region", "updates")}
