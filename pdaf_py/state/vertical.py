@@ -27,11 +27,13 @@ def among_fixed(levels: Axis, at: np.ndarray) -> Layers:
         return layers, weights, inside
     before, after = levels.values[layers.T]
     share = _in_logarithm(levels, weights[:, 1], before, after, at)
-    if levels.positive == "down":
+    sunken = levels.positive == "up" and levels.values.max() < 0  # as MITgcm's Z
+    if levels.positive == "down" or sunken:
         heights = np.broadcast_to(levels.values, (len(at), len(levels)))
         outermost, near = _near_surface(levels, heights, at)
         if not _unit(levels, _PASCALS):  # depths: the surface is at 0, and must itself be near
-            near &= (at >= 0) & _near_surface(levels, heights[:1], np.zeros(1))[1].all()
+            near &= at <= 0 if sunken else at >= 0
+            near &= _near_surface(levels, heights[:1], np.zeros(1))[1].all()
         layers[near], share[near], inside = outermost[near, None], 0, inside | near
     return layers, np.column_stack([1 - share, share]), inside
 

@@ -68,6 +68,7 @@ def test_a_column_may_end_early():
         (Axis("z", [15, 5], "m", positive="down"), [0, 16], [5, None]),
         (Axis("z", [500], "centimeters", positive="down"), [0, 600], [500, None]),
         (Axis("z", [800, 1000], "m", positive="down"), [0, 700], [None, None]),
+        (Axis("z", [-5, -15], "m", positive="up"), [0, -2, 1, -16], [-5, -5, None, None]),
         (Axis("z", [5, 15], "m"), [0, 10], [None, 10]),
         (Axis("z", [5, 15], "m", positive="up"), [0, 10], [None, 10]),
         (
