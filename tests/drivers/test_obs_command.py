@@ -1,4 +1,5 @@
 import io
+import os
 import sys
 
 import pytest
@@ -78,3 +79,12 @@ def test_the_summary_gives_the_directions_of_the_rows_that_have_one(file, capsys
     file.write_text("value,azimuth,elevation\n1,10,20\n2,,\n3,200,85\n")
     describe(file, None, False)
     assert "direction azimuth 10 to 200, elevation 20 to 85, in 2 rows\n" in capsys.readouterr().out
+
+
+def test_a_pipe_that_stops_reading_is_no_failure(file, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        describe(file, file.with_name("out.csv"), False)
+    assert len(file.with_name("out.csv").read_text("utf-8").splitlines()) == 4

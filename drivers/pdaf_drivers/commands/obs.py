@@ -102,9 +102,13 @@ def _named(file: Path, wanted: Sequence[str], names: list[str], strict: bool = F
 
 
 def _say(text: str) -> None:
-    """Print, even names that the terminal's encoding cannot show."""
+    """Print, even names that the terminal's encoding cannot show. A pipe may stop reading."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def _check_target(file: Path, to: Path, overwrite: bool) -> None:
