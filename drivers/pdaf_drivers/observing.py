@@ -58,6 +58,8 @@ def _set(name: str, tables: Mapping[str, SetSettings], domain: Domain) -> Observ
             raise InputError(f"{prefix}{key} has no effect on a set {which} files. Remove it.")
     if not given.files and given.error_std is None:
         raise InputError(f"{prefix}error_std is missing. Add it, or give {prefix}files.")
+    if not given.files and isinstance(given.error_std, dict):
+        raise InputError(f"{prefix}error_std is a table, which is for files. Give one number.")
     _check_boxes(table, domain, prefix)
     table.pop("source", None)
     table["files"], table["sites"] = tuple(map(Path, given.files or ())), None
@@ -67,8 +69,12 @@ def _set(name: str, tables: Mapping[str, SetSettings], domain: Domain) -> Observ
         hints = Hints(**{key: table.pop(key) for key in _HINTS if key in table})
     except InputError as error:
         raise InputError(f"{prefix}{error}") from None
+    if given.error_std == {}:
+        raise InputError(f"{prefix}error_std is empty. Give a number, or one for each field.")
+    errors = table.pop("error_std") if isinstance(given.error_std, dict) else {}
     source = ObservationSet(name=name, hints=hints, **table)
     quantity = source.default_quantity(domain)
+    source = _with_errors(source, errors, domain, prefix)
     _check_names(source, domain, prefix)
     _check_units(source, domain, prefix)
     if given.files:
@@ -108,6 +114,22 @@ def _observed(source: ObservationSet, domain: Domain) -> dict[str, Meaning]:
     known = meanings(domain)
     names = [known[source.quantity].name] if source.quantity else list(known)
     return {name: known[name] for name in names if not known[name].logarithmic}
+
+
+def _with_errors(
+    source: ObservationSet, errors: Mapping[str, float], domain: Domain, prefix: str
+) -> ObservationSet:
+    """For a set of one quantity, a table of errors is a single error."""
+    observed = _observed(source, domain)
+    for name in errors:
+        if name not in observed:
+            raise InputError(
+                f"{prefix}error_std.{name} names no field that this set observes. "
+                + suggest(name, observed)
+            )
+    if errors and len(observed) == 1:
+        return replace(source, error_std=errors[next(iter(observed))])
+    return replace(source, errors=errors)
 
 
 def _check_names(source: ObservationSet, domain: Domain, prefix: str) -> None:

@@ -17,11 +17,12 @@ FORMAT = 1
 """The version of experiment files. A file without the key `format` is of version 1."""
 
 T = TypeVar("T")
+_Positive = Annotated[float, Field(gt=0)]
 Schema = TypeVar("Schema", bound=BaseModel)
 
 _STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
 _ALTERNATIVE = re.compile(
-    r"(list|dict)\[.*|str|float|date|datetime"
+    r"(list|dict)\[.*|str|(constrained-)?float|date|datetime"
 )  # as pydantic names one of a union
 _METRES = {"m": 1.0, "km": 1000.0}
 _SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86400, "y": 365 * 86400}
@@ -184,7 +185,7 @@ class SetSettings(ControlSettings):
     files: list[str] | None = Field(None, min_length=1)
     source: str | None = None
     quantity: str | None = None
-    error_std: float | None = Field(None, gt=0)
+    error_std: _Positive | dict[str, _Positive] | None = None
     assimilate: bool = True
     stride: int | None = Field(None, ge=1)
     noise: bool | None = None
@@ -243,7 +244,14 @@ def validate(schema: type[Schema], table: Mapping[str, Any], prefix: str = "") -
         return schema.model_validate(table)
     except ValidationError as invalid:
         # A misspelt key also makes the right one missing: tell the cause, not the effect.
-        errors = sorted(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        # Where a number or a table may stand, a table's fault is not that it is no number.
+        errors = sorted(
+            invalid.errors(),
+            key=lambda error: (
+                error["type"] != "extra_forbidden",
+                error["type"] == "float_type" and isinstance(error["input"], dict),
+            ),
+        )
         raise InputError(_explain(schema, errors[0], prefix)) from None
 
 

@@ -26,7 +26,8 @@ class Dimension:
         """Its coordinates; without any, the cell indices from 0."""
         if self.coordinate is None:
             return Axis(self.name, np.arange(self.size))
-        return Axis(self.name, read_values(self.coordinate), self.units)
+        ring = self.coordinate.text("short_name") == "loc1d"  # DART's unit circle
+        return Axis(self.name, read_values(self.coordinate), self.units, 1.0 if ring else None)
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,8 @@ class Placing:
         )
         if self.regular is None:
             return f"{cells} cells of {'an unstructured' if line else 'a curvilinear'} grid"
-        return f"{cells} cells on a {'sphere' if self.spherical else 'line' if line else 'plane'}"
+        flat = "plane" if not line else "line" if self.regular.x.period is None else "ring"
+        return f"{cells} cells on a {'sphere' if self.spherical else flat}"
 
     @property
     def told(self) -> str:

@@ -102,6 +102,10 @@ class Survey:
                     own = own.like(first)
             if (units := own.variable.text("units")) != (wanted := first.variable.text("units")):
                 self._remarks[name].append(f"members in {units} are taken as {wanted}")
+            if "checksum" in own.variable.attributes:  # as in the restarts of MOM and FV3
+                self._remarks[name].append(
+                    "its attribute `checksum` will be out of date, so the model must not check it"
+                )
             if own.levels is not None and own.levels.terrain is not None:
                 self._terrains[name].append(own.levels.terrain)
             parts.append(Part(self._counts[name], own.slab, own.mask))
@@ -152,7 +156,7 @@ class Survey:
         return Field(
             variable.name,
             variable.text("units"),
-            long_name=variable.text("long_name"),
+            long_name=variable.text("long_name") or variable.text("description"),  # as in WRF
             levels=levels.typical() if levels else None,
             on=grid,
             terrain=terrain,

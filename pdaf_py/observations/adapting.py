@@ -116,7 +116,16 @@ class _Work:
         if levels is None:
             self._on_surface(rows, name, kind, seen)
             return kind
-        if seen.surface and seen.medium == SEA and name.lower() != to.lower():
+        on_top = seen.surface and seen.medium == SEA and name.lower() != to.lower()
+        if not on_top and vertical.upside_down(table.vertical[rows], kind, levels):
+            table.vertical[rows] = 0.0 - table.vertical[rows]
+            self.notices.append(
+                f"the sign of `vertical` is turned for {name or to}, since the levels of {to} are "
+                f"in {vertical.spelt(levels)} and no row would lie below the surface."
+            )
+        if kind == vertical.LEVEL and not on_top and (end := vertical.first_end(levels)):
+            self.notices.append(f"{name or to} lies on numbered levels, and 1 is {to}'s {end}.")
+        if on_top:
             kind = vertical.SURFACE
             self.notices.append(f"{name} goes to the uppermost level of {to}.")
         elif not kind:

@@ -113,7 +113,7 @@ def _set_aside(batch: Batch, source: ObservationSet, domain: Domain) -> list[str
             which = "every" if taken[0] else "no"
             notices.append(f"`withhold` takes {which} row. Give it a `time` that suits the rows'.")
         if source.rest:
-            batch.reject(~withheld, Fate.NOT_WITHHELD)
+            batch.fates[~(withheld & batch.accepted)] = Fate.NOT_WITHHELD  # bad rows count once
             return notices
         batch.reject(withheld, Fate.WITHHELD)
     if source.thin is not None:
@@ -181,6 +181,8 @@ def _read(path: Path, source: ObservationSet, domain: Domain, timed: bool) -> Ad
     unstated, table = np.isnan(table.vertical), adapted.table
     if source.error_std is not None:
         table.error_std[:] = source.error_std
+    for name, std in source.errors.items():
+        table.error_std[table.quantity == name] = std
 
     held = [meant[name] for name in distinct(table.quantity)[0] if name in meant]
     if source.quantity:
@@ -200,7 +202,7 @@ def _read(path: Path, source: ObservationSet, domain: Domain, timed: bool) -> Ad
             "error_std",
             source.assimilate and bool(held),
             np.isnan(table.error_std),
-            ", or give one error for all",
+            ", or give the set an `error_std`",
         ),
     ):
         if needed and len(table) and missing.all():

@@ -53,6 +53,7 @@ class ObservationSet:
     files: tuple[Path, ...] = ()
     quantity: str | None = None  # what is observed; default: as the rows say, or the only one
     error_std: float | None = None  # replaces the errors in the files
+    errors: Mapping[str, float] = field(default_factory=dict)  # likewise, but by field
     assimilate: bool = True  # if not, the set only verifies
     stride: int = 1  # twin: observe every so many cells along each axis
     noise: bool = True  # twin: add errors of `error_std` to the truth

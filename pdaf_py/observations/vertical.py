@@ -60,6 +60,20 @@ def medium_of_levels(levels: Axis | None) -> str:
     return AIR if height > 0 else SEA if height < 0 else ""
 
 
+def first_end(levels: Axis) -> str:
+    """Which the first level is, or nothing if that cannot be told."""
+    rise = _SIGNS.get(direction(levels), 0) * (levels.values[-1] - levels.values[0])
+    return "lowest" if rise > 0 else "uppermost" if rise < 0 else ""
+
+
+def upside_down(vertical: np.ndarray, units: str, levels: Axis) -> bool:
+    """Whether rows that state no direction all lie above a sea's levels, as counted by those."""
+    if parts(units)[1] or (units and not metres(units)) or not metres(levels.units):
+        return False
+    below = vertical * np.sign(levels.values.mean())
+    return medium_of_levels(levels) == SEA and (below < 0).any() and not (below > 0).any()
+
+
 def depth(vertical: np.ndarray, units: str) -> np.ndarray | None:
     """Roughly, in metres. None if the units tell none."""
     unit, way = parts(units)

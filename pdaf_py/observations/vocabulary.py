@@ -25,7 +25,7 @@ class Usual(NamedTuple):
 _NAMES = {
     Usual(HEIGHT, SEA, True): (
         "ssh sshn zos zeta sossheig adt adtfiltered adtunfiltered eta etan surfel seasurfaceheight "
-        "absolutedynamictopography seasurfaceheightabovegeoid freesurface"
+        "absolutedynamictopography seasurfaceheightabovegeoid freesurface freesurfaceheight"
     ),
     Usual(ANOMALY, SEA, True): (
         "sla slafiltered slaunfiltered ssha seasurfaceanomaly seasurfaceheightanomaly "

@@ -45,7 +45,7 @@ def screen(monkeypatch):
 
     def run(fields, *tables, rest=False, timed=True, **keys):
         files = {f"file{number}": table for number, table in enumerate(tables)}
-        monkeypatch.setattr(screening, "read_observations", lambda path, hints: files[path.name])
+        monkeypatch.setattr(screening, "read_observations", lambda path, *_: files[path.name])
         domain, told = Domain(GLOBE, fields, Comm()), []
         sets = {"a": {"files": list(files), **keys}}
         sets |= {"b": {"rest_of": "a", "assimilate": False}} if rest else {}
@@ -157,6 +157,45 @@ def test_vertical_coordinates(screen, levels, vertical, units, expected):
 def test_a_vertical_coordinate_that_cannot_be_converted_is_refused(screen, levels, units):
     with pytest.raises(InputError, match=r"file0: the vertical coordinate .* `positive`"):
         screen([Field("x", levels=levels)], rows([1], vertical=2, vertical_units=units))
+
+
+@pytest.mark.parametrize("units", ["", "m"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_profile_in_the_sea_may_count_its_depths_either_way(screen, sign, units):
+    field = Field(
+        "x", levels=Axis("z", sign * DEPTH.values, "m", positive=("down", "up")[sign < 0])
+    )
+    wrong = rows([1, 2, 3], vertical=-sign * np.array([0, 8, 50]), vertical_units=units)
+    table, fates, told = screen([field], wrong)
+    assert fates == ["used"] * 3 and "sign of `vertical` is turned" in told
+    assert_array_equal(table.vertical, sign * np.array([0, 8, 50]))
+    mixed = rows([1, 2], vertical=[50 * sign, -50 * sign], vertical_units=units)
+    assert screen([field], mixed)[1:] == (["used", "outside_domain"], "")
+
+
+def test_rows_under_the_ground_or_with_a_direction_keep_their_sign(screen):
+    air = Field("x", levels=Axis("height", [5, 100], "m"))
+    assert screen([air], rows([1], vertical=-50))[1] == ["outside_domain"]
+    high = rows([1], vertical=50, vertical_units="m up")
+    assert screen([Field("x", levels=DEPTH)], high)[1] == ["outside_domain"]
+
+
+def test_numbered_levels_are_told_from_which_end_they_count(screen):
+    given = rows([1], quantity="so", vertical=3, vertical_units="level")
+    assert "1 is so's uppermost" in screen(OCEAN, given)[2]
+
+
+def test_errors_by_field_replace_those_of_their_rows_alone(screen):
+    given = rows([283, 35, 0], quantity=["TEMP", "PSAL", "adt"], vertical=0, units=["K", "", "cm"])
+    table, _, _ = screen(OCEAN, given, error_std={"thetao": 0.5, "so": 0.1})
+    assert_allclose(table.error_std, [0.5, 0.1, 0.01])
+
+
+def test_a_bad_row_counts_in_only_one_of_a_set_and_its_rest(screen):
+    given = rows([np.nan, 1, np.nan, 1], [0, 1, 10, 11])
+    _, fates, _ = screen(SST, given, rest=True, withhold={"time": "10s", "every": 2})
+    assert fates[:4] == ["not_finite", "used", "not_finite", "withheld"]
+    assert fates[4:] == ["not_withheld"] * 3 + ["verified"]
 
 
 def test_only_the_rows_of_another_vertical_coordinate_are_rejected(screen):

@@ -1,12 +1,13 @@
 """`pdaf-py analyse`: one cycle, with members from files and no model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pdaf_drivers.commands.analyse_options import Options
+from pdaf_drivers.commands.analyse_options import Options, as_options
 from pdaf_drivers.display import Display
 from pdaf_drivers.observing import make_sets
 from pdaf_drivers.operators import load_operators
@@ -20,6 +21,8 @@ from pdaf_py.cycling.loop import Experiment, run_cycles
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.errors import InputError
 from pdaf_py.members import MemberFiles
+from pdaf_py.observations.readers import identify, plain
+from pdaf_py.observations.readers.hints import Hints
 from pdaf_py.observations.screening import read_sets
 from pdaf_py.observations.sets import ObservationSet
 from pdaf_py.observations.sources import FromFiles
@@ -31,6 +34,8 @@ from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 
 _LIKE_LAND = 0.02  # the share of a field's cells that are 0 in all members
+_FEWEST_ROWS = 30  # to tell an offset from a local feature
+_OFFSET_SHARE, _OFFSET_DEVIATIONS = 0.8, 3  # of the RMS innovation: that found, and that expected
 
 
 def analyse(
@@ -59,7 +64,7 @@ def analyse(
     with claiming(out, world), staging(out, inputs, overwrite, world) as folder:
         with world.ledger.phase("io"):
             with world.together():
-                observations = _observations(sets, domain, display)
+                observations = _observations(sets, domain, options.hints(), display)
                 ensemble.members = stored.read(domain.box)
             display.notes("notice", _check_values(stored, ensemble.members, domain, options))
         time = np.array([stored.time], dtype=TIME)
@@ -76,6 +81,7 @@ def analyse(
         summary = run_cycles(
             experiment, ensemble, assimilation, folder, Keeper(folder), lambda cycle: None
         )
+        summary["warnings"] += _offsets(summary["observations"])
         with world.ledger.phase("io"):
             _write_members(stored, folder / "members", ensemble.members, domain, summary)
         as_run = {
@@ -104,16 +110,22 @@ def _open(files: Sequence[Path], options: Options) -> MemberFiles:
     return stored
 
 
-def _observations(sets: Sequence[ObservationSet], domain: Domain, display: Display) -> FromFiles:
+def _observations(
+    sets: Sequence[ObservationSet], domain: Domain, hints: Hints, display: Display
+) -> FromFiles:
     """Rank 0 reads them."""
     if domain.comm.rank != 0:
         return FromFiles(sets, None, None, domain)
+
+    def tell(text: str) -> None:
+        display.notes("notice", [as_options(text, text.partition(":")[0].removeprefix("set "))])
+
     try:
-        batch = read_sets(sets, domain, False, lambda text: display.notes("notice", [text]))
+        batch = read_sets(_hinted(sets, hints), domain, False, tell)
     except InputError as error:
-        if "`rename =" in str(error) or "quantity of the set" in str(error):
-            raise InputError(f"{error} The option is --quantity [NAME=]VARIABLE.") from None
-        raise
+        text = str(error)
+        blamed = next((own for own in sets if text.startswith(tuple(map(str, own.files)))), sets[0])
+        raise InputError(as_options(text, blamed.name)) from None
     for operator in domain.quantities:
         if not (batch.table.quantity == operator.name).any():
             raise InputError(
@@ -121,6 +133,34 @@ def _observations(sets: Sequence[ObservationSet], domain: Domain, display: Displ
                 f"its name in the column `quantity`, or add --quantity {operator.name}."
             )
     return FromFiles(sets, batch, np.ones(len(batch), dtype=int), domain)
+
+
+def _hinted(sets: Sequence[ObservationSet], hints: Hints) -> Sequence[ObservationSet]:
+    """What the options say of tables passes over a set without any, if another has some."""
+    hinted = [own for own in sets if own.hints == hints != Hints() and not own.rest]
+    if len(hinted) < 2:
+        return sets
+    others = {own.files for own in hinted if not identify(own.files[0]).startswith(plain.NAME)}
+    if all(own.files in others for own in hinted):
+        return sets
+    return [replace(own, hints=Hints()) if own.files in others else own for own in sets]
+
+
+def _offsets(sets: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings of assimilated sets whose innovations are mostly one number."""
+    for name, own in sets.items():
+        if own["assimilated"] < _FEWEST_ROWS:
+            continue
+        bias, error = own["bias"]["forecast"] or 0, own["rmse"]["forecast"] or 0
+        expected = np.hypot(own["spread"]["forecast"] or 0, own["desroziers"]["assumed_error"] or 0)
+        if abs(bias) > max(_OFFSET_SHARE * error, _OFFSET_DEVIATIONS * expected):
+            key = f"--set observations.{name}.remove_offset=true"
+            yield (
+                f"the set {name!r} lies {abs(bias):.3g} {'above' if bias > 0 else 'below'} the "
+                "members on average, far more than their spread and its errors explain. Check the "
+                "units. If the two have different zero levels, add "
+                f"{'--remove-offset' if name == 'assimilated' else key}."
+            )
 
 
 def _check_values(
@@ -160,8 +200,8 @@ def _write_members(
         if clipped := sum(int(own[index]) for own in counts):
             summary["clipped"][name] += clipped
             summary["warnings"].append(
-                f"{clipped} analysed values of {name} did not fit the packing or the valid range "
-                "of the member files, and were clipped there. analysis.nc is not affected."
+                f"{clipped:,} of the analysed values of {name} did not fit the packing or the "
+                "valid range of the member files. They were clipped there, but not in analysis.nc."
             )
 
 

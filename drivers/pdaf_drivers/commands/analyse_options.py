@@ -1,6 +1,7 @@
 """From the options of `pdaf-py analyse` to choices about files, and to an experiment's tables."""
 
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ from pdaf_py.state.domain import Domain
 from pdaf_py.units import conversion
 
 _OF_FILTER = ("method", "radius", "vertical_radius", "taper", "taper_scale", "inflation", "rotate")
-_OF_SETS = ("columns", "dates", "error_std", "remove_offset", "background_check", "withhold")
+_HINTS = ("columns", "dates", "decimal")
+_OF_SETS = (*_HINTS, "error_std", "remove_offset", "background_check", "withhold")
 _OF_SETS_AS = {"quantity": "quantity", "rename": "quantity"} | {key: key for key in _OF_SETS}
 _EVERY_FIFTH = 5
 
@@ -42,7 +44,8 @@ class Options:
     operator: Sequence[str]
     columns: str | None
     dates: str | None
-    error_std: float | None
+    decimal: str | None
+    error_std: Sequence[str]
     remove_offset: bool | None
     background_check: float | None
     method: str | None
@@ -84,6 +87,12 @@ class Options:
         if len(named) < len(self.operator) or not all([*named, *named.values()]):
             raise InputError("--operator must be NAME=FILE.py:FUNCTION, with a new NAME each time.")
         return named
+
+    def hints(self) -> Hints:
+        try:
+            return Hints.typed(self.columns, self.dates, self.decimal)
+        except InputError as error:
+            raise InputError(f"--{error}") from None
 
     def tables(self, domain: Domain) -> tuple[Table, dict[str, Table]]:
         """[filter], and [observations] with its files found."""
@@ -141,17 +150,31 @@ class Options:
             raise InputError(f"{option} {found[EVERY]} has no effect: each variable has its own.")
         return found
 
+    def _errors(self) -> float | dict[str, float] | None:
+        """Of several plain numbers the last counts, as for any other option."""
+        errors = {}
+        for text in self.error_std:
+            name, _, number = (part.strip() for part in text.rpartition("="))
+            try:
+                errors[name] = float(number)
+            except ValueError:
+                raise InputError(
+                    f"--error-std is {text!r}. Give a plain number in the variable's units, as in "
+                    f"0.05 or {self.variables()[0]}=0.05."
+                ) from None
+            if not errors[name] > 0:
+                raise InputError(f"--error-std must be above 0, not {errors[name]}.")
+        if "" in errors and len(errors) > 1:
+            raise InputError("--error-std: give one number for all, or each as VARIABLE=X.")
+        return errors.get("", errors or None)
+
     def _sets(self, domain: Domain) -> dict[str, Table]:
-        if self.error_std is not None and not self.error_std > 0:
-            raise InputError(f"--error-std must be above 0, not {self.error_std}.")
-        try:
-            hints = Hints.typed(self.columns, self.dates, None)
-        except InputError as error:
-            raise InputError(f"--{error}") from None
+        hints = self.hints()
 
         def of(files: Sequence[str], **keys: Any) -> Table:
             keys |= {"columns": list(hints.columns) or None, "dates": hints.dates or None}
-            keys |= {"error_std": self.error_std, "remove_offset": self.remove_offset}
+            keys |= {"decimal": hints.decimal or None}
+            keys |= {"error_std": self._errors(), "remove_offset": self.remove_offset}
             return without_none({"files": list(files)} | keys | self._quantities(domain))
 
         check, withhold = self.background_check, self._withholding()
@@ -193,6 +216,27 @@ class Options:
             )
         only = targets.pop() if len(targets) == 1 and targets <= set(known) else None
         return {"rename": rename or None, "quantity": only}
+
+
+def as_options(text: str, name: str) -> str:
+    """A message about the set `name`, with the cures that name its keys put as options."""
+
+    def setting(cure: re.Match[str]) -> str:
+        key, value = cure[1], cure[2] or "..."
+        if entry := re.fullmatch(r'\{([\w-]+) = "(.*)"\}', value):
+            key, value = f"{key}.{entry[1]}", entry[2]
+        return f"add --set {shlex.quote(f'observations.{name}.{key}={value}')}"
+
+    if name in ("assimilated", "verification"):
+        text = text.replace("give the set an `error_std`", "give one with --error-std X")
+        text = re.sub(r'as in `rename = \{"(.*)" = "(.*)"\}`', _quantity_option, text)
+        text = text.replace("set the quantity of the set", "name it with --quantity VARIABLE")
+        text = text.replace("Set the `quantity` of the set", "Give --quantity VARIABLE")
+    return re.sub(r"give the set (?:an )?`(\w+)(?: = ([^`]+))?`", setting, text)
+
+
+def _quantity_option(names: re.Match[str]) -> str:
+    return f"as in --quantity {shlex.quote(f'{names[1]}={names[2]}')}"
 
 
 def _option(key: str) -> str:

@@ -30,10 +30,15 @@ class SetRows:
     ranks: np.ndarray  # (members + 1,)
     variances: np.ndarray  # (cycles + 1,) the sum of the error variances in each cycle
     with_error: np.ndarray  # (cycles + 1,) the number of its terms
+    offsets: float = 0.0  # the sum of what `remove_offset` took
     quantities: Counter[str] = field(default_factory=Counter)
     products: dict[str, np.ndarray] = field(default_factory=dict)  # Desroziers' sums, by quantity
     innovations: np.ndarray = field(default_factory=lambda: np.zeros(len(EDGES) - 1, dtype=int))
     probabilities: np.ndarray = field(default_factory=lambda: np.zeros(20, dtype=int))
+
+    @property
+    def offset(self) -> float:
+        return self.offsets / max(1, self.quantities.total())
 
     def error_variance(self, burn_in: int) -> float | None:
         """The mean over the scored rows; None if none has an error."""
@@ -58,6 +63,7 @@ class SetRows:
         sizes = sizes[~np.isnan(sizes)]
         self.innovations += _counts(np.searchsorted(EDGES[1:-1], sizes), len(self.innovations))
         self.probabilities += _counts(np.searchsorted(_QUANTILES, sizes), len(self.probabilities))
+        self.offsets += float(np.sum(rows.get("offset", 0.0)))
         if "rank" in rows:
             self.ranks += _counts(rows["rank"][scored & (rows["rank"] >= 0)], len(self.ranks))
 
@@ -89,7 +95,7 @@ def read_rows(
         for name, flag in exact.items()
     }
     total, read = len(file.dimensions["obs"]), 0
-    names = [*_NUMBERS, *(["rank"] if "rank" in file.variables else [])]
+    names = [*_NUMBERS, *(name for name in ("rank", "offset") if name in file.variables)]
     places: dict[str, list[np.ndarray]] = {}
     for block in _blocks(total):
         read += block.stop - block.start
