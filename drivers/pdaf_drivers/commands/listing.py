@@ -29,9 +29,8 @@ def show_all(world: Comm) -> None:
         rows = [(name, _headline(item), ", ".join(keywords(item))) for name, item in known.items()]
         display.table([kind, "what it is", "its keys"], rows, texts=3)
     display.say(f"Every method but none also takes: {', '.join(keywords(Learning))}.")
-    display.say(
-        f"Most ensemble filters also take: {', '.join(EnsembleFilter.scope_keys + EnsembleFilter.across_keys)}."
-    )
+    further = EnsembleFilter.scope_keys + EnsembleFilter.across_keys
+    display.say(f"Most ensemble filters also take: {', '.join(further)}.")
     studies = [(name, _headline(claims)) for name, claims in STUDIES.items()]
     display.table(["study", "what it is"], studies, texts=2)
     ways = [(name, headline(folder)) for name, folder in templates().items()]
