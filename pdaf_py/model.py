@@ -1,5 +1,6 @@
 """The model interface: a description of fields, and one function that advances them."""
 
+import inspect
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -15,7 +16,7 @@ from pdaf_py.folders import Folders, RunFolder
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.tile import Tile
 from pdaf_py.state.fields import Field
-from pdaf_py.state.grid import Grid
+from pdaf_py.state.grid import Axis, Grid
 from pdaf_py.state.quantities import Quantity, check_quantities
 
 
@@ -134,14 +135,19 @@ class Model:
 
     def __post_init__(self) -> None:
         for name, kind, example, fits in (
-            ("grid", "a Grid", 'Grid(Axis("x", range(40)))', isinstance(self.grid, Grid)),
+            ("grid", "a Grid of Axes", 'Grid(Axis("x", range(40)))', _is_grid(self.grid)),
             ("fields", "a list of Fields", '[Field("heat")]', _all_of(self.fields, Field)),
-            ("advance", "a function", "advance(state, step)", callable(self.advance)),
-            ("initial", "a function", "initial(step)", callable(self.initial)),
+            ("advance", "a function", "advance(state, step)", _takes(self.advance, 2)),
+            ("initial", "a function", "initial(step)", _takes(self.initial, 1)),
             ("drivers", "a list of Drivers", '[Driver("wind", 5)]', _all_of(self.drivers, Driver)),
         ):
             if not fits:
                 raise InputError(f"a model's `{name}` must be {kind}, such as {example}.")
+        for own in self.fields:
+            if not isinstance(own.levels, Axis | None):
+                raise InputError(
+                    f'field {own.name!r}: `levels` must be an Axis, such as Axis("z", [5, 50]).'
+                )
         if self.folders is not None and (self.tiled or not self.folders.firsts):
             raise InputError("a model with `folders` needs their `firsts`, and cannot be `tiled`.")
         check_quantities(self.quantities, self.grid, self.fields)
@@ -151,6 +157,18 @@ class Model:
             raise InputError("a model needs both diagnosed fields and `diagnose`, or neither.")
         if any(field.balanced for field in self.fields) != (self.balance is not None):
             raise InputError("a model needs both balanced fields and `balance`, or neither.")
+
+
+def _is_grid(grid: Any) -> bool:
+    return isinstance(grid, Grid) and _all_of(grid.axes, Axis)
+
+
+def _takes(function: Any, arguments: int) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(*range(arguments))
+    except (TypeError, ValueError) as error:
+        return isinstance(error, ValueError)  # a compiled function may tell no signature
+    return True
 
 
 def _all_of(items: Any, kind: type) -> bool:

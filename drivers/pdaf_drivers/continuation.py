@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pdaf_drivers.finding import PROGRAM
 from pdaf_drivers.schema import Settings
 from pdaf_py.cycling.checkpoint.inputs import Inputs
 from pdaf_py.cycling.checkpoint.keeper import field_sizes
@@ -27,6 +28,7 @@ _FREE = re.compile(
     r"format|name|description|cycles|start|burn_in|checkpoint(\..*)?|output\.report"
     r"|ensemble\.replace_share|observations\.[^.]*\.(files|source)"
 )
+_FREE_IN_PROGRAM = re.compile(r"(model|truth)\.(timeout|retries|at_once|folder|here)")
 _AFRESH = "start again: with another --out, or with --overwrite in place of --resume"
 _MEASURED = ("time", "lon", "lat", "vertical", "value", "error_std", *DIRECTION)
 
@@ -71,6 +73,7 @@ class Past:
             if before.get(key) != now.get(key)
             and (key in before or f"{key}.".startswith(tuple(typed)))
             and not _FREE.fullmatch(key)
+            and not (settings.model["name"] == PROGRAM and _FREE_IN_PROGRAM.fullmatch(key))
             and not (key in files and key in self.manifest.files)
         }
         old_sets, new_sets = (_sets(t["observations"]) for t in (self.manifest.settings, as_run))

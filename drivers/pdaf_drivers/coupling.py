@@ -50,9 +50,15 @@ class Coupling:
         self._world = world = join()
         self._cycles: greenlet | None = None
         self._held: dict[str, np.ndarray] = {}  # the run that is with the script
+        self._land: dict[str, tuple[np.ndarray, np.ndarray]] = {}  # where, and the first values
         self._time, self._ended, self._hook = 0.0, False, sys.excepthook
         sys.excepthook = self._on_exception
         atexit.register(self._on_exit)
+        if world.size > 1:
+            from mpi4py import MPI
+
+            # An early MPI.Finalize() would wait for the others for ever. It deletes this first.
+            MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=self._on_exit), None)
         with self._guard():
             command, options = _parse(str(experiment), list(arguments), world.rank == 0)
             self._groups = choose_groups(options["member_groups"], world.size, world.size, False)
@@ -125,15 +131,23 @@ class Coupling:
                     )
                 )
             else:
-                for held, array in self._pairs(state):
+                for _, held, array in self._pairs(state):
                     np.copyto(held, array, where=~np.isnan(held))
                 self._cycles.switch()
             if self._cycles.dead:
                 self._end()
                 return None
-            for held, array in self._pairs(state):
-                np.copyto(array, held, where=~np.isnan(held))  # land keeps the model's own values
+            for name, held, array in self._pairs(state):
+                self._hand_over(name, held, array)
         return self._time
+
+    def _hand_over(self, name: str, held: np.ndarray, array: np.ndarray) -> None:
+        """Land keeps the model's own values, but not the NaN of a run that has blown up."""
+        if name not in self._land:
+            self._land[name] = np.isnan(held), array[np.isnan(held)]
+        land, first = self._land[name]
+        array[land] = np.where(np.isfinite(array[land]), array[land], first)
+        np.copyto(array, held, where=~np.isnan(held))
 
     def _begin(self, start: np.datetime64) -> None:
         self._start = start.astype(datetime)
@@ -146,7 +160,7 @@ class Coupling:
         assert script is not None
         script.switch()
 
-    def _pairs(self, state: Mapping[str, Any]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _pairs(self, state: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
         if not isinstance(state, Mapping) or set(state) != set(self._held):
             found = list(state) if isinstance(state, Mapping) else type(state).__name__
             raise InputError(f"`assimilate` needs a dict of {list(self._held)}, not {found}.")
@@ -160,7 +174,7 @@ class Coupling:
                     f"{held.shape}, not {kind} {np.shape(array)}. Give a view without halos, such "
                     "as a[1:-1], and transpose an array in Fortran's order by a.T."
                 )
-            yield held, np.ma.getdata(array)
+            yield name, held, np.ma.getdata(array)
 
     @contextmanager
     def _guard(self) -> Iterator[None]:
@@ -185,7 +199,9 @@ class Coupling:
         status = 130 if isinstance(error, KeyboardInterrupt) else 1
         end_all(self._world, f"error: {self._world.blame(error)}", status)
 
-    def _on_exit(self) -> None:
+    def _on_exit(self, *_: object) -> None:
+        if self._ended:
+            return
         self._end()
         told = (
             f"error: the script ended on rank {self._world.rank} before the experiment did. Go on "

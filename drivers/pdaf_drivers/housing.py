@@ -13,46 +13,24 @@ import numpy as np
 
 from pdaf_drivers.assembly import Plan
 from pdaf_drivers.finding import PROGRAM
-from pdaf_drivers.schema import Settings
 from pdaf_drivers.settings import Loaded, naming
-from pdaf_py.cycling.checkpoint.keeper import Checkpoints
-from pdaf_py.cycling.checkpoint.manifest import Manifest
 from pdaf_py.cycling.schedule import iso
 from pdaf_py.cycling.workspace import Housed, Workspace
 from pdaf_py.errors import InputError, RunError
 from pdaf_py.folders import Folders
-from pdaf_py.kept import Slot
 from pdaf_py.model import Model
 from pdaf_py.parallel.comm import is_shared
 
-_FREE = ("timeout", "retries", "at_once", "folder", "here")  # of a program: they change no result
-_FILES = "files"
 
-
-class CheckpointsWithFiles(Checkpoints):
-    """They also hold the files that the runs keep, if the model has any."""
-
-    _workspace: Workspace | None = None
-
-    def house(self, plan: Plan, loaded: Loaded) -> Plan:
-        """The plan with its folders under the results, or under the model's own root."""
-        if (folders := plan.model.folders) is None:
-            return plan
-        out = self._out.resolve()
-        root = out / "runs"
-        if folders.root is not None:
-            root = folders.root / f"{out.name}-{zlib.crc32(os.fsencode(out)):08x}"
-        plan, self._workspace = _housed(plan, loaded, root)
-        latest = self._latest
-        self._workspace.prepare(self._folder / latest.states / _FILES if latest else None)
-        return plan
-
-    def _write(self, cycle: int | None, declared: list[Slot]) -> Manifest:
-        manifest = super()._write(cycle, declared)
-        if self._workspace is not None:
-            time = np.datetime64(manifest.time.removesuffix("Z"), "us")
-            self._workspace.save(self._folder / manifest.states / _FILES, time)
-        return manifest
+def housed(plan: Plan, loaded: Loaded, out: Path) -> tuple[Plan, Workspace | None]:
+    """The plan with any folders under the results, or under the model's own root. Makes none."""
+    if (folders := plan.model.folders) is None:
+        return plan, None
+    out = out.resolve()
+    root = out / "runs"
+    if folders.root is not None:
+        root = folders.root / f"{out.name}-{zlib.crc32(os.fsencode(out)):08x}"
+    return _housed(plan, loaded, root)
 
 
 @contextmanager
@@ -74,18 +52,6 @@ def housed_briefly(plan: Plan, loaded: Loaded) -> Iterator[Plan]:
     finally:
         if comm.rank == 0 and not failed:
             shutil.rmtree(root, ignore_errors=True)
-
-
-def forgiving(manifest: Manifest, settings: Settings) -> Manifest:
-    """As if the checkpoint had been made with the present values of a program's free keys."""
-    if settings.model.get("name") != PROGRAM:
-        return manifest
-    tables = dict(manifest.settings)
-    for name, now in (("model", settings.model), ("truth", settings.truth)):
-        if name in tables and now:
-            tables[name] = {key: own for key, own in tables[name].items() if key not in _FREE}
-            tables[name] |= {key: now[key] for key in _FREE if key in now}
-    return manifest.model_copy(update={"settings": tables})
 
 
 def _new_folder(root: Path | None) -> Path:
@@ -113,11 +79,11 @@ def _housed(plan: Plan, loaded: Loaded, root: Path) -> tuple[Plan, Workspace]:
     start = plan.experiment.schedule.start
     workspace = Workspace(root, start, filtering.members, filtering.single, comm)
 
-    def housed(model: Model) -> Model:
+    def placed(model: Model) -> Model:
         return replace(model, folders=Housed(**vars(model.folders), workspace=workspace))
 
-    truth = plan.truth and housed(plan.truth)
-    plan = replace(plan, model=housed(plan.model), truth=truth, notices=plan.notices + notices)
+    truth = plan.truth and placed(plan.truth)
+    plan = replace(plan, model=placed(plan.model), truth=truth, notices=plan.notices + notices)
     return plan, workspace
 
 
@@ -132,6 +98,14 @@ def _require_room(plan: Plan, loaded: Loaded, root: Path) -> None:
             raise InputError(
                 f"the members' folders in {root} would replace the input {path}. Choose another "
                 "--out, or use a copy of that input."
+            )
+    model, truth = loaded.settings.model, loaded.settings.truth or {}
+    tables = (model, truth) if model["name"] == PROGRAM else ()
+    for folder in (own for table in tables for own in table.get("copies", ())):
+        if root.resolve().is_relative_to(Path(folder).resolve()):
+            raise InputError(
+                f"copies has {folder}, which would hold the members' folders in {root}, and so be "
+                "copied into itself. Name the files in it, or set model.folder to another place."
             )
 
 

@@ -127,8 +127,8 @@ class Forecaster:
         runs = [Run("an increment", increment, None, counted=False) for increment in increments]
         call = _Call(self._model.balance, given, taken, time)
         self._spread(runs, ("balance",), [call], "in its balance")
-        increments[:, self.land] = 0
         self._require_finite(runs, "after the model's balance")
+        increments[:, self.land] = 0
 
     def finish(self, runs: list[Run], cycle: int, time: np.datetime64) -> None:
         """Hand their last analysis to a model that stores it with the runs' files."""
@@ -253,7 +253,11 @@ class Forecaster:
         at_hand.clear()
         # A run that blows up is reported by name and place, which says more than NumPy's warning.
         with np.errstate(over="ignore", invalid="ignore"):
-            returned = call.function(given, step)
+            try:
+                returned = call.function(given, step)
+            except SystemExit as end:
+                error = RunError(f"the model called sys.exit({end.code!r}).")
+                raise error.with_traceback(end.__traceback__) from None
         state = given if returned is None else returned
         if not isinstance(state, Mapping) or not (
             set(call.taken) <= set(state) <= {*call.taken, *call.given}
@@ -286,11 +290,17 @@ class Forecaster:
         }
 
     def _fault(self, run: Run, when: str) -> tuple[int, str] | None:
-        """What this rank knows to be wrong with a run. The least of all ranks' is the first."""
+        """What this rank knows to be wrong with a run. The least of all ranks' is the first.
+
+        Land that the model has filled becomes NaN again, or it would be taken for sea.
+        """
         if run in self._raised:
             return -1, self._raised[run]
         valid = np.isfinite(run.state)
-        if valid.all() or (valid := valid | self.land).all():
+        if (valid ^ self.land).all():
+            return None
+        run.state[self.land] = np.nan
+        if (valid := valid | self.land).all():
             return None
         column, value = np.unravel_index(valid.argmin(), valid.shape)
         place = self._domain.describe(int(column), int(value))

@@ -5,6 +5,7 @@ never change, so a checkpoint or a replacement needs only hard links to them.
 """
 
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -26,6 +27,7 @@ Home = int | str | None
 TRUTH = "truth"
 _MARK, _ANALYSED = ".pdaf-py", "analysed"
 _LEAD, _FIRST_TRIAL = "member-000", "trial-000"
+_OF_RUN = re.compile(r"(truth|free|(member|trial|forecast)-[\dT.]+)(\.failed)?")
 
 
 class Period(NamedTuple):
@@ -64,8 +66,8 @@ class Workspace:
                 )
             root.mkdir(parents=True, exist_ok=True)
             (root / _MARK).touch()
-            old = set(root.iterdir()) - {self.analysed} if checkpoint is None else {self._kept}
-            for path in old:
+            runs = [path for path in root.iterdir() if _OF_RUN.fullmatch(path.name)]
+            for path in [self._kept, *runs * (checkpoint is None)]:
                 shutil.rmtree(path, ignore_errors=True)
             if checkpoint is None:
                 self._kept.mkdir()

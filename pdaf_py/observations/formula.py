@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pdaf_py.errors import InputError
+from pdaf_py.errors import InputError, RunError
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.interpolation import levels_at
@@ -78,6 +78,9 @@ class Evaluation:
         try:
             with np.errstate(all="ignore"):
                 found = self._formula.function(**given)
+        except SystemExit as end:
+            told = f"quantity {self._formula.name!r}: its function called sys.exit({end.code!r})."
+            raise RunError(told).with_traceback(end.__traceback__) from None
         except Exception as error:
             shapes = ", ".join(f"{key} {values.shape}" for key, values in given.items())
             error.add_note(f"The function of {self._formula.name!r} was given arrays: {shapes}.")

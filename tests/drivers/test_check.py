@@ -108,6 +108,36 @@ def test_a_sound_model_is_not_failed_for_its_time_steps(check, parts, verdict):
     assert verdicts(check(**parts))["restarts"] == verdict
 
 
+@pytest.mark.parametrize(
+    ("body", "status", "told"),
+    [
+        ("h**2", 0, "operators       ok"),
+        ("(-h) ** 0.5", 0, "q is not finite at any of 12 places"),
+        ("max(h, 0)", 1, "sensor.py, line 1"),
+        ("__import__('sys').exit()", 1, "called sys.exit(None)"),
+    ],
+)
+def test_an_operator_is_tried(pdaf, monkeypatch, body, status, told):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    Path("ring.py").write_text(MODEL.format(**SOUND))
+    Path("sensor.py").write_text(f"def q(h): return {body}")
+    changes = [
+        "model={name='ring.py:ring'}",
+        "operators.q=sensor.py:q",
+        "observations.x.quantity=q",
+    ]
+    said = pdaf("check", "lorenz96", set=changes, status=status)
+    assert told in said.out + said.err
+
+
+def test_a_field_that_never_changes_is_named(pdaf, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    model = MODEL.format(**SOUND | {"initial": "10 + step.noise('a'), 'u': step.noise('b')"})
+    Path("ring.py").write_text(model.replace("lower=0)", "lower=0), Field('u')"))
+    changes = ["model={name='ring.py:ring'}", "interval=4", "observations.x.quantity=h"]
+    assert "Nothing changes in u in 4 s" in pdaf("check", "lorenz96", set=changes).out
+
+
 def test_tiles_that_share_memory_in_one_process_are_not_failed(check):
     line = "SHARED[0] = h; step.tile.with_halo(h, 1); h += 0.01 * SHARED[0]"
     assert verdicts(check(line=line))["same on tiles"] == "not tried"

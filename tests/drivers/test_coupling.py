@@ -74,11 +74,39 @@ def test_an_exception_in_the_loop_ends_the_job_and_frees_the_folder(
     assert not Path("out").exists()
 
 
+def test_a_member_that_blows_up_leaves_no_nan_on_the_next_ones_land(experiment, monkeypatch):
+    failed = []
+
+    def move(heat, step, time):
+        heat += 0.1 * step.noise(f"{time}") * ~own_loop.LAND
+        if time == 3 and not failed:
+            failed.append(step)
+            heat[...] = np.nan
+
+    monkeypatch.setattr(own_loop, "move", move)
+    Path("rows.csv").write_text("time,x,y,depth,value,error\n2000-01-01T00:00:04,1,1,0,0,1")
+    rows = "observations.a={files=['rows.csv']}", "start=2000-01-01T00:00:00Z", "cycles=1"
+    changes = [f"--set={change}" for change in (*rows, "ensemble.replace_share=0.4")]
+    own_loop.loop(experiment, "--out=out", *changes)  # which asserts that land holds 0
+    assert failed
+
+
+def test_a_script_that_ends_early_fails(experiment, capsys, monkeypatch):
+    hooks, statuses = [], []
+    monkeypatch.setattr("atexit.register", hooks.append)
+    monkeypatch.setattr("os._exit", statuses.append)
+    own_loop.Coupling(experiment)
+    with pytest.raises(SystemExit):
+        hooks[-1]()
+    assert statuses == [1] and "before the experiment did" in capsys.readouterr().err
+
+
 def test_a_rank_that_leaves_early_ends_the_others(experiment):
     script = (
         "from pdaf_drivers import Coupling\n"
         "comm = Coupling('a.toml', ['--member-groups=1']).comm\n"
-        "comm.rank or comm.recv(source=1)"
+        "comm.rank or comm.recv(source=1)\n"
+        "from mpi4py import MPI; MPI.Finalize()"
     )
     done = mpirun(2, sys.executable, "-c", script, seconds=40)
     assert done.returncode == 1 and "ended on rank 1 before the experiment did" in done.stderr

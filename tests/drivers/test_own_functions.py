@@ -1,5 +1,6 @@
 """A model that is a function in the user's own file."""
 
+import math
 import sys
 import tomllib
 from pathlib import Path
@@ -19,6 +20,7 @@ def tank({arguments}):
     start = lambda step: {{"level": np.zeros(2)}}
     return Model(Grid(Axis("x", [0, 1])), [Field("level")], advance, start, {options})
 """
+_LINE = "Grid(Axis('x', [0]))"
 
 
 @pytest.fixture(autouse=True)
@@ -108,6 +110,10 @@ def test_an_argument_that_is_a_path_is_found_beside_the_experiment(pdaf):
         ({"first": "return"}, 2, ["my_model.py, line 4) returned NoneType"]),
         ({"first": "Model([0], [], 0, 0)"}, 2, ["`grid` must be a Grid", "line 5"]),
         ({"rise": "state['h']"}, 1, ["KeyError", "my_model.py, line 7", "the run, in cycle 1"]),
+        ({"rise": "__import__('sys').exit(0)"}, 1, ["called sys.exit(0)", "my_model.py, line 7"]),
+        ({"first": "Model(Grid([0, 1]), [], 0, 0)"}, 2, ["must be a Grid of Axes", "line 5"]),
+        ({"first": f"Model({_LINE}, [], len, len)"}, 2, ["such as advance(state, step)"]),
+        ({"first": f"Model({_LINE}, [Field('t', levels=[1])], divmod, len)"}, 2, ["be an Axis"]),
         ({"arguments": "rate"}, 2, ["model.rate is missing"]),
         ({"arguments": "name"}, 2, ["Rename it"]),
         ({"name": "my_model.py:tnak"}, 2, ["my_model.py has no function", "Did you mean 'tank'"]),
@@ -151,3 +157,10 @@ def test_a_job_in_a_container_sees_the_folder_of_the_model(pdaf):
     assert (
         str(Path("case/code").absolute()) in pdaf("job", "case/a.toml", "--container=image.sif").out
     )
+
+
+def test_land_stays_land_if_the_model_fills_it(pdaf):
+    write(rise="1; return {'level': np.nan_to_num(state['level'])}")
+    model = Path("case/my_model.py")
+    model.write_text(model.read_text().replace("np.zeros(2)", "np.array([np.nan, 0])"))
+    assert math.isnan(level(pdaf))

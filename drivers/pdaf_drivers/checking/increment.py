@@ -67,7 +67,7 @@ class Increment:
             if (near := values[:, bands == band].ravel()).size:
                 largest = near[np.abs(near).argmax()]
                 bar = "#" * round(30 * abs(largest) / np.abs(values).max())
-                rows.append([f"{edges[band]:.4g}", bar, f"{largest:+.3g}"])
+                rows.append([f"{edges[band]:.5g}", bar, f"{largest:+.3g}"])
         units = "km" if grid.spherical else grid.x.units
         display.table([_label("up to distance", units), "", f"largest in {field.name}"], rows, 2)
 

@@ -70,7 +70,8 @@ def restart(bench: Bench, first: np.ndarray, span: np.timedelta64, asked: bool) 
             return Finding(
                 "note",
                 f"{told} For {seconds(span * factor)} they agree, so the model's time step does "
-                f"not divide {seconds(span)}. Make `interval` a multiple of it.",
+                f"not divide {seconds(span)}. Make `interval` a multiple of it. Or else a forcing "
+                "of that period counts its time from the call, and must count from `step.start`.",
             )
     if brief is not None and flexible and (brief.gap is None or brief.gap.share < _SMALL):
         return Finding(

@@ -13,13 +13,14 @@ from pdaf_py.cycling.checkpoint.keeper import Keeper
 from pdaf_py.cycling.ensemble import Ensemble
 from pdaf_py.cycling.schedule import Schedule
 from pdaf_py.errors import InputError, suggest
-from pdaf_py.observations.meaning import Meaning, meanings
+from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.operator import Operator
 from pdaf_py.observations.quality.control import Control
 from pdaf_py.observations.sets import Batch, ObservationSet
 from pdaf_py.observations.sources import FromFiles
 from pdaf_py.observations.table import DIRECTION, ObservationTable
 from pdaf_py.output.analysis_file import Selection
+from pdaf_py.state.domain import Domain
 
 _CANDIDATES = 400
 
@@ -39,7 +40,9 @@ class SingleObservation:
                 )
         self.quantity, self._error = self._domain.comm.from_root(lambda: self._choose(quantity))
         self.meaning = meanings(self._domain)[self.quantity]
-        self._places = self._domain.comm.from_root(lambda: self._candidates(self.meaning, at))
+        self._places = self._domain.comm.from_root(
+            lambda: candidates(self._domain, self.quantity, at)
+        )
 
     def run(self, folder: Path, display: Display) -> None:
         """Leaves in `folder` the results of that cycle, with each field's forecast and mean."""
@@ -82,19 +85,16 @@ class SingleObservation:
 
     def measure(self) -> ObservationTable:
         """It misses the forecast by the standard deviation that is expected of that."""
-        seen = self._seen(self.row)[:, 0]
-        self.forecast = float(seen.mean())
-        self.spread = float(seen.std(ddof=1)) if len(seen) > 1 else np.nan
+        values = self._seen(self.row)[:, 0]
+        self.forecast = float(values.mean())
+        self.spread = float(values.std(ddof=1)) if len(values) > 1 else np.nan
         error = self._error or np.nan_to_num(self.spread) or 1.0
         value = self.forecast + np.hypot(error, np.nan_to_num(self.spread))
         self.row = replace(self.row, value=np.array([value]), error_std=np.array([error]))
         return self.row
 
     def _seen(self, rows: ObservationTable) -> np.ndarray:
-        """(members, rows), on every rank."""
-        own = rows[: len(rows) * (self._domain.comm.rank == 0)]
-        operator = Operator(own, np.ones(len(own), bool), self._domain)
-        return self._domain.comm.broadcast(operator(self._keeper.ensemble.members))
+        return seen(rows, self._keeper.ensemble.members, self._domain)
 
     def _choose(self, quantity: str | None) -> tuple[str, float | None]:
         """The quantity, by default the first that is assimilated, and its usual error."""
@@ -113,34 +113,43 @@ class SingleObservation:
             )
         return quantity, errors.get(quantity)
 
-    def _candidates(self, meaning: Meaning, at: str | None) -> ObservationTable:
-        grid, field = self._domain.grid, meaning.field
-        columns = ["lon", "lat"][: grid.coordinates] + ["vertical"] * meaning.at_level
-        if at is None:
-            cells = np.indices(grid.shape).reshape(len(grid.shape), -1).T
-            order = np.square(cells - np.array(grid.shape) // 2).sum(axis=1).argsort(kind="stable")
-            order = order[:: -(-len(order) // _CANDIDATES)]
-            places = field.grid(grid).coords(tuple(slice(0, size) for size in grid.shape))[order]
-            if meaning.at_level:
-                heights = field.heights(order)
-                levels = dict.fromkeys([heights.shape[1] // 2, 0, -1])
-                places = np.vstack([np.column_stack([places, heights[:, i]]) for i in levels])
-        else:
-            columns += [*DIRECTION] * bool(meaning.quantity)
-            try:
-                places = np.array([at.split(",")], float).reshape(1, len(columns))
-            except ValueError:
-                words = ",".join(columns).upper()
-                words = words if grid.spherical else words.replace("LON", "X").replace("LAT", "Y")
-                raise InputError(
-                    f"--at is {at!r}, but for {self.quantity} it must be {words}, as numbers."
-                ) from None
-        given = {"azimuth": 0, "elevation": 90} if meaning.quantity else {}
-        given |= dict(zip(columns, places.T, strict=True))
-        rows = ObservationTable.of(np.zeros(len(places)), quantity=self.quantity, **given)
-        if not (inside := meaning.cells(rows, self._domain).inside).any():
-            raise InputError(f"--at {at} is outside the model's grid or levels. Move it.")
-        return rows[inside]
+
+def candidates(domain: Domain, quantity: str, at: str | None = None) -> ObservationTable:
+    """A row `at` that place, or else rows at cells from the middle of the grid outwards."""
+    meaning = meanings(domain)[quantity]
+    grid, field = domain.grid, meaning.field
+    columns = ["lon", "lat"][: grid.coordinates] + ["vertical"] * meaning.at_level
+    if at is None:
+        cells = np.indices(grid.shape).reshape(len(grid.shape), -1).T
+        order = np.square(cells - np.array(grid.shape) // 2).sum(axis=1).argsort(kind="stable")
+        order = order[:: -(-len(order) // _CANDIDATES)]
+        places = field.grid(grid).coords(tuple(slice(0, size) for size in grid.shape))[order]
+        if meaning.at_level:
+            heights = field.heights(order)
+            levels = dict.fromkeys([heights.shape[1] // 2, 0, -1])
+            places = np.vstack([np.column_stack([places, heights[:, i]]) for i in levels])
+    else:
+        columns += [*DIRECTION] * bool(meaning.quantity)
+        try:
+            places = np.array([at.split(",")], float).reshape(1, len(columns))
+        except ValueError:
+            words = ",".join(columns).upper()
+            words = words if grid.spherical else words.replace("LON", "X").replace("LAT", "Y")
+            raise InputError(
+                f"--at is {at!r}, but for {quantity} it must be {words}, as numbers."
+            ) from None
+    given = {"azimuth": 0, "elevation": 90} if meaning.quantity else {}
+    given |= dict(zip(columns, places.T, strict=True))
+    rows = ObservationTable.of(np.zeros(len(places)), quantity=quantity, **given)
+    if not (inside := meaning.cells(rows, domain).inside).any():
+        raise InputError(f"--at {at} is outside the model's grid or levels. Move it.")
+    return rows[inside]
+
+
+def seen(rows: ObservationTable, states: np.ndarray, domain: Domain) -> np.ndarray:
+    """(states, rows), on every rank. Collective."""
+    own = rows[: len(rows) * (domain.comm.rank == 0)]
+    return domain.comm.broadcast(Operator(own, np.ones(len(own), bool), domain)(states))
 
 
 class _Watching(Keeper):

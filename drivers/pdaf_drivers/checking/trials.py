@@ -1,12 +1,14 @@
 """A few short forecasts that show a new model's faults before any assimilation."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pdaf_drivers.assembly import Plan
 from pdaf_drivers.checking.bench import Bench, Finding, Gap, seconds
 from pdaf_drivers.checking.restart import restart
+from pdaf_drivers.checking.single import candidates, seen
 from pdaf_drivers.checking.turns import in_turns
 from pdaf_drivers.script import ScriptModel
 from pdaf_drivers.usercode import place_of
@@ -15,6 +17,7 @@ from pdaf_py.model import Model
 from pdaf_py.parallel.comm import Comm, is_shared
 from pdaf_py.parallel.layout import Layout
 from pdaf_py.state.domain import Domain
+from pdaf_py.state.quantities import Formula
 
 _TILES = 4
 _SHORTER = 24  # a large state goes only for that part of a forecast
@@ -68,6 +71,8 @@ class _Trials:
         yield "members differ", self._members(bench.by_field(other - later))
         states = {"the first state": first, f"the state after {seconds(span)}": [later, other]}
         yield "within bounds", self._bounds({when: np.array(own) for when, own in states.items()})
+        if names := [own.name for own in self._plan.model.quantities if isinstance(own, Formula)]:
+            yield "operators", self._operators(names)
 
     def _shortened(self, span: np.timedelta64) -> np.timedelta64:
         """A part of it, if the model is large and takes a time step in that."""
@@ -85,11 +90,13 @@ class _Trials:
             return Finding("FAULT", f"Two first states of member 0 differ {gap}. {_RANDOM}.")
         if gap := bench.gap(bench.advanced(first[0], 0, self._span), self._later, first[0]):
             return _unrepeated(gap, "at once", f"{_RANDOM}, and {_HIDDEN}.")
-        if not bench.gap(self._later, first[0]):
+        changes = zip(self._plan.model.fields, bench.by_field(self._later - first[0]), strict=True)
+        if still := [field.name for field, own in changes if not (own or field.diagnosed)]:
             return Finding(
                 "note",
-                f"Nothing changes in {seconds(self._span)}. Unless that is meant, `advance` must "
-                "change the arrays in place or return them, and `interval` must hold a time step.",
+                f"Nothing changes in {', '.join(still)} in {seconds(self._span)}. Unless that is "
+                "meant, `advance` must change the arrays in place or return them, and `interval` "
+                "must hold a time step.",
             )
         return Finding("ok", f"A forecast of {seconds(self._span)} gives the same bits each time.")
 
@@ -121,6 +128,17 @@ class _Trials:
                         "within its `lower` and `upper`, or widen them: each analysis clips it.",
                     )
         return Finding("ok", "All values are finite, but for land, and within their bounds.")
+
+    def _operators(self, names: list[str]) -> Finding:
+        """One that raises ends the check, as it would a run."""
+        domain = self._bench.domain
+        for name in names:
+            rows = candidates(domain, name)
+            rows = replace(rows, time=np.full(len(rows), self._bench.start + self._span))
+            if not np.isfinite(seen(rows, self._later[None], domain)).any():
+                told = f"{name} is not finite at any of {len(rows):,} places."
+                return Finding("note", f"{told} Such rows get the fate `land`.")
+        return Finding("ok", f"There is a number for each row from {', '.join(names)}.")
 
     def _tiles(self) -> Finding:
         plan, domain = self._plan, self._bench.domain

@@ -9,10 +9,11 @@ from pdaf_drivers.assembly import Plan, assemble
 from pdaf_drivers.continuation import Past, as_json, identity
 from pdaf_drivers.display import Display
 from pdaf_drivers.execution import execute
-from pdaf_drivers.housing import CheckpointsWithFiles, forgiving
+from pdaf_drivers.housing import housed
 from pdaf_drivers.record import add_report, record
 from pdaf_drivers.schema import duration
 from pdaf_drivers.settings import Loaded, load
+from pdaf_py.cycling.checkpoint.keeper import Checkpoints
 from pdaf_py.cycling.checkpoint.manifest import Manifest, read_manifest
 from pdaf_py.cycling.checkpoint.pace import Pace, Stopped
 from pdaf_py.cycling.schedule import iso
@@ -67,13 +68,13 @@ def _attempt(
     pace: Pace,
 ) -> dict[str, Any]:
     """Run from the `latest` checkpoint, or the start, and publish. Returns the summary."""
-    display, keeper = Display(world.rank == 0), CheckpointsWithFiles(out, latest, pace, world)
+    display, keeper = Display(world.rank == 0), Checkpoints(out, latest, pace, world)
     with keeper.guarding(), staging(out, loaded.inputs, overwrite, world, bool(latest)) as folder:
-        past = Past(forgiving(latest, loaded.settings), out) if latest else None
-        plan = keeper.house(assemble(loaded, member_groups, world, past), loaded)
-        settings, experiment = as_json(plan.as_run), plan.experiment
+        past = Past(latest, out) if latest else None
+        plan, workspace = housed(assemble(loaded, member_groups, world, past), loaded, out)
+        settings, domain = as_json(plan.as_run), plan.experiment.domain
         keeper.describe(
-            settings, identity(settings), experiment.domain, experiment.schedule, plan.inputs
+            settings, identity(settings), domain, plan.experiment.schedule, plan.inputs, workspace
         )
         introduce(plan, display)
         display.tell_how_to_stop()

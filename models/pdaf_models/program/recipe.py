@@ -79,11 +79,15 @@ class Recipe:
     def furnish(self, folder: Path, values: Mapping[str, Any]) -> None:
         """Make the folder anew, with all but the restart files."""
         shutil.rmtree(folder, ignore_errors=True)
-        for name in (LOG, *self.restarts, *self.restarts.values()):
-            if not {"*", "?"} & set(str(inner := PurePath(fill(name, values)).parent)):
-                (folder / inner).mkdir(parents=True, exist_ok=True)
+        names = (LOG, *self.restarts, *self.restarts.values())
+        written = [PurePath(fill(name, values)) for name in names]
+        for name in written:
+            if not {"*", "?"} & set(str(name.parent)):
+                (folder / name.parent).mkdir(parents=True, exist_ok=True)
         for path in self.links:
-            (folder / path.name).symlink_to(path)
+            # One forecast's name may be that of a user's file, which a link would overwrite.
+            if not any(fnmatchcase(path.name, as_pattern(name.parts[0])) for name in written):
+                (folder / path.name).symlink_to(path)
         for path in self.copies:
             _copy(path, folder / path.name)
         for path, text in self._texts.items():

@@ -15,6 +15,7 @@ from pdaf_py.cycling.checkpoint.pace import Pace, Stopped
 from pdaf_py.cycling.checkpoint.shards import read_shards, write_shards
 from pdaf_py.cycling.checkpoint.values import decode, encode
 from pdaf_py.cycling.schedule import Schedule, iso
+from pdaf_py.cycling.workspace import Workspace
 from pdaf_py.errors import InputError
 from pdaf_py.kept import Kept, Slot, slots
 from pdaf_py.output.disk import storing, sync
@@ -24,7 +25,7 @@ from pdaf_py.output.seconds import add_earlier, mean_seconds
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.state.domain import Domain
 
-_VALUES = "values.npz"
+_VALUES, _FILES = "values.npz", "files"
 
 
 class Keeper:
@@ -77,11 +78,17 @@ class Checkpoints(Keeper):
         domain: Domain,
         schedule: Schedule,
         inputs: Inputs,
+        workspace: Workspace | None,
     ) -> None:
-        """Say which run this is, before anything is saved or restored. `settings` are JSON."""
+        """Say which run this is, before anything is saved or restored. `settings` are JSON.
+
+        The `workspace` of a model whose runs keep files gets those of the checkpoint, or none.
+        """
         self.backlog.identity = self.backlog.identity or identity
         self._settings, self._domain, self._schedule = settings, domain, schedule
-        self._inputs = inputs
+        self._inputs, self._workspace, latest = inputs, workspace, self._latest
+        if workspace is not None:
+            workspace.prepare(self._folder / latest.states / _FILES if latest else None)
 
     @contextmanager
     def guarding(self) -> Iterator[None]:
@@ -173,6 +180,8 @@ class Checkpoints(Keeper):
                     sync(folder)
         times = self._schedule.times[: cycle or 0]
         time = times[-1] if len(times) else self._schedule.start
+        if self._workspace is not None:
+            self._workspace.save(folder / _FILES, time)
         return Manifest(
             version=__version__,
             cycle=len(times),

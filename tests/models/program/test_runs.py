@@ -86,6 +86,7 @@ def test_a_retry_and_a_resumed_run_equal_an_unbroken_one(pdaf, case):
     assert 'truth.failed/pdaf-py.log, ends: "the first line | the last line"' in told
     (case / "truth:3").unlink()
     (case / "out").rename(case / "moved")
+    pdaf("job", case / "a.toml", "--out", case / "moved", set=[*changes, "model.timeout=1h"])
     run(pdaf, case, *changes, "model.timeout=1h", options=["--resume"], out="moved")
     assert not results.differences(*(results.bits(case / out) for out in ("unbroken", "moved")))
 
@@ -189,3 +190,25 @@ def test_the_folders_never_replace_what_is_the_users(pdaf, case):
     given = "truth.restarts=['*/out/runs/old/truth.nc']"
     assert "would replace the input" in run(pdaf, case, given, status=2).err
     assert own.is_file()
+
+
+def test_a_run_spares_a_linked_namesake_of_its_restart_and_the_users_folders(pdaf, case):
+    smoke.write_case(case, 2)
+    smoke.write_restart(linked := case / "earlier/at 04.nc", smoke.X)
+    smoke.write_restart(saved := case / "out/runs/analysed-1/restart.nc", smoke.X)
+    for name in (".pdaf-py", "member-007.failed/log"):
+        (case / "out/runs" / name).parent.mkdir(exist_ok=True)
+        (case / "out/runs" / name).touch()
+    held = linked.read_bytes()
+    script = 'cp "$HERE/later.nc" "at {end:%M}.nc" # {wind}'
+    smoke.write_restart(case / "later.nc", smoke.X**2)
+    changes = [f"model.command={json.dumps(['sh', '-c', script])}", "model.clock=none", "cycles=1"]
+    run(pdaf, case, *changes, "model.links=['*/earlier/*']", "model.restart_out='at {end:%M}.nc'")
+    assert linked.read_bytes() == held and saved.is_file()
+    assert not (case / "out/runs/member-007.failed").exists()
+
+
+def test_a_folder_is_not_copied_into_itself(pdaf, case):
+    smoke.write_case(case, 2)
+    told = run(pdaf, case, "model.copies=['*/first states']", out="first states/out", status=2).err
+    assert "copied into itself" in told
