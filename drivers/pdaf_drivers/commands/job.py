@@ -13,6 +13,7 @@ from typing import Any
 
 from pdaf_drivers.assembly import assemble
 from pdaf_drivers.continuation import Past
+from pdaf_drivers.housing import housed
 from pdaf_drivers.schema import with_unit
 from pdaf_drivers.settings import bundled_experiments, load, naming
 from pdaf_drivers.slurm.cases import make_cases
@@ -143,7 +144,7 @@ def _check_cases(
         with naming(f"the case {', '.join(case)}") if case else nullcontext():
             loaded = load(request.experiment, [*request.changes, *case], request.data)
             past = _past(out / name)
-            plan = assemble(loaded, None, Comm(), past)
+            plan = housed(assemble(loaded, None, Comm(), past), loaded, out / name)[0]
         if past is not None:
             notices.append(f"{past.out} will go on from its checkpoint {past.manifest.place}.")
         sizes.append(Size.of(plan))
