@@ -131,7 +131,7 @@ def test_the_quick_study_reproduces_the_published_scores_and_is_not_run_twice(pd
         assert entry["holds"] and entry["measured"] == pytest.approx(entry["published"], rel=0.1)
     next(Path("out/cases").iterdir()).write_text('{"cut": ')
     shown = pdaf("study", "lorenz-benchmarks", "--quick", "--out", "out").out
-    assert "34 cases, of which 33 are already done" in shown
+    assert "29 cases, of which 28 are already done" in shown
     assert json.loads(Path("out/study.json").read_text()) == entries
     assert "--overwrite" in pdaf("study", "lorenz-benchmarks", "--out", "out", status=2).err
 

@@ -19,8 +19,7 @@ _DIVERGED = 2.0  # times the published score
 # As published, runs start close to the truth for Lorenz-96, and with variance 2 for Lorenz-63.
 _INITIAL_VARIANCE = {"lorenz96": 0.001, "lorenz63": 2.0}
 _CYCLES = {"lorenz96": (2500, 800), "lorenz63": (2500, 1500)}  # in full, and quick
-_SEEDS = (10, 3)
-_ERRATIC = ("lorenz63", "etkf")  # its runs differ by 10 %, so it keeps all seeds even when quick
+_SEEDS = 10
 
 # A climate that the truth goes on from, and so has no part in.
 _CLIMATE = (
@@ -45,30 +44,32 @@ def _variational(scale: float) -> _Setting:
     return f"3dvar, {scale} times the climate's covariance", (table, *_CLIMATE)
 
 
-_ROWS = (  # experiment, setting, score
-    ("lorenz96", _ensemble("etkf", 24, 1.013, True), 0.18),
-    ("lorenz96", _ensemble("enkf", 40, 1.06, False), 0.22),
-    ("lorenz96", _ensemble("denkf", 40, 1.01, False), 0.18),
-    ("lorenz96", _ensemble("letkf", 7, 1.04, True), 0.22),
-    ("lorenz96", _ensemble("eakf", 7, 1.07, True, "filter.radius=21.84"), 0.23),
-    ("lorenz96", _variational(0.02), 0.41),
-    ("lorenz63", _ensemble("etkf", 10, 1.02, True), 0.60),
-    ("lorenz63", _ensemble("enkf", 100, 1.01, False), 0.56),
-    ("lorenz63", _variational(0.1), 1.04),
+# The experiment, its setting, the score, and the seeds of the quick version. Those go by how much
+# the runs differ: by 1 % for 3D-Var, and by over 10 % for the ETKF on Lorenz-63.
+_ROWS = (
+    ("lorenz96", _ensemble("etkf", 24, 1.013, True), 0.18, 3),
+    ("lorenz96", _ensemble("enkf", 40, 1.06, False), 0.22, 3),
+    ("lorenz96", _ensemble("denkf", 40, 1.01, False), 0.18, 3),
+    ("lorenz96", _ensemble("letkf", 7, 1.04, True), 0.22, 3),
+    ("lorenz96", _ensemble("eakf", 7, 1.07, True, "filter.radius=21.84"), 0.23, 3),
+    ("lorenz96", _variational(0.02), 0.41, 1),
+    ("lorenz63", _ensemble("etkf", 10, 1.02, True), 0.60, 10),
+    ("lorenz63", _ensemble("enkf", 100, 1.01, False), 0.56, 2),
+    ("lorenz63", _variational(0.1), 1.04, 1),
 )
 
 
 def lorenz_benchmarks(quick: bool, run: Runner) -> list[Claim]:
     """The published analysis errors of five filters and 3D-Var on Lorenz-96 and Lorenz-63."""
     published, cases = dict[str, float](), dict[tuple[str, int], Case]()
-    for experiment, (words, own), score in _ROWS:
+    for experiment, (words, own), score, few in _ROWS:
         changes = (
             *own,
             f"model.initial_spread={_INITIAL_VARIANCE[experiment] ** 0.5}",
             f"cycles={_CYCLES[experiment][quick]}",
             "output.fields=[]",
         )
-        seeds = _SEEDS[quick and (experiment, words.split(",")[0]) != _ERRATIC]
+        seeds = few if quick else _SEEDS
         name = f"{experiment}, {words}: analysis RMSE"
         published[name] = score
         cases |= {(name, i): Case(experiment, (*changes, f"seed={i}")) for i in range(seeds)}

@@ -45,7 +45,7 @@ class LearntInflation:
             member += np.nan_to_num(growth * (member - mean))
         problem.predicted[...] += np.nan_to_num(sight.predict(members)[:, sight.used] - before)
 
-        # Their equations 8 and 9, multiplied through so that no spread is no division by zero.
+        # The update, multiplied through so that no spread is no division by zero.
         weight = self._step**2 * rows * expected
         doubt = weight * expected + 2 * (factors * expected + rows) ** 2
         step = weight * (misfit - rows - factors * expected) / np.where(doubt > 0, doubt, 1)

@@ -1,11 +1,11 @@
 """The Kalman gain of a covariance that is the sum of the outer products of some vectors."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from pdaf_py.analysis import woodbury
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.sums import fold_rows
+from pdaf_py.solvers.system import one_thread
 
 
 def compressed(
@@ -32,7 +32,10 @@ def gain(
 
     It solves among the rows, and so suits many vectors. There must be a row. Collective.
     """
-    rows, count = compressed(seen, innovations, error_std, comm), len(seen)
-    root = np.linalg.qr(np.vstack([rows[:, :count].T, np.eye(len(rows))]), mode="r")
-    whitened = solve_triangular(root, rows, trans="T")
-    return whitened[:, count:].T @ whitened[:, :count], whitened[:, :count]
+    from scipy.linalg import solve_triangular  # which would slow every start
+
+    with one_thread():
+        rows, count = compressed(seen, innovations, error_std, comm), len(seen)
+        root = np.linalg.qr(np.vstack([rows[:, :count].T, np.eye(len(rows))]), mode="r")
+        whitened = solve_triangular(root, rows, trans="T")
+        return whitened[:, count:].T @ whitened[:, :count], whitened[:, :count]

@@ -11,7 +11,7 @@ import numpy as np
 
 from pdaf_py.analysis.columns import combine
 from pdaf_py.errors import InputError
-from pdaf_py.filters.base import Analyser, Sight, one_thread
+from pdaf_py.filters.base import Analyser, Sight
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.settings import refuse_idle
 from pdaf_py.filters.linear.gain import gain
@@ -58,9 +58,7 @@ class Minimisation:
 
         def solve(seen: np.ndarray, innovation: np.ndarray) -> np.ndarray:
             if radius is None or radius == math.inf:
-                with one_thread():
-                    weights = gain(seen, innovation[None], error_std, domain.comm)[0][0]
-                return combine(weights, root)
+                return combine(gain(seen, innovation[None], error_std, domain.comm)[0][0], root)
             geometry, increment = sight.problem.geometry, np.empty(root.shape[1:])
             near = geometry.localization(radius, "gaspari_cohn", radius)
             places, solver = (
