@@ -1,6 +1,7 @@
 """Regions, the table of updates, vertical localization and logarithms, against dense algebra."""
 
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -205,3 +206,27 @@ def test_an_area_is_scored_over_its_own_cells(run_pond):
 def test_refusals(pdaf, toy_model, change, message):
     changes = ["filter={method='etkf'}", MEMBERS, change]
     assert message in pdaf("check", POND, set=changes, status=2).err
+
+
+SLOPE = """
+import numpy as np
+from pdaf_py import Axis, Field, Grid, Model
+
+def slope():
+    levels = Axis("depth", [10, 20, 30, 40], "m", positive="down")
+    field = Field("heat", levels=levels, terrain=np.outer(levels.values, [1, 10]))
+    first = lambda step: {"heat": np.full((4, 2), step.draw("warmth"))}
+    return Model(Grid(Axis("x", [0, 1])), [field], lambda state, step: None, first)
+"""
+
+
+@pytest.mark.parametrize(("x", "depth", "reached"), [(0, 20, [1, 1, 1, 0]), (1, 200, [0, 1, 0, 0])])
+def test_a_level_that_follows_the_terrain_is_as_far_as_it_lies_at_the_row(pdaf, x, depth, reached):
+    Path("slope.py").write_text(SLOPE)
+    row = ("2000-01-01", x, depth, 5, 0.1)
+    results.write_table("a.csv", "time,x,vertical,value,error_std", [row])
+    changes = ["model={name='slope.py:slope'}", "observations={a={files=['a.csv']}}", "cycles=1"]
+    changes += ["filter={method='etkf', vertical_radius=15}"]
+    pdaf("run", "lorenz63", "--out", "out", set=changes)
+    maps = results.variables("out/analysis.nc")
+    assert (maps["heat_mean"] != maps["heat_forecast"])[0, :, x].tolist() == reached
