@@ -1,7 +1,8 @@
 """Compiles every kernel into the install, for each level of processor that the image serves.
 
 Short runs show the types with which kernels are called. The builder may be unable to run code for
-another level, so for those the same types are compiled and never called.
+another level, so for those the same types are compiled and never called. Their vectors differ in
+width, so a function that takes a vector must be `inline`, and no kernel.
 """
 
 import importlib

@@ -24,6 +24,7 @@ from pdaf_py.analysis.blocks import (
     take_out,
     view_of,
 )
+from pdaf_py.analysis.elementary import inline
 from pdaf_py.analysis.lanes import LANES, Vector, aligned, fma, load, load_one, splat, store
 from pdaf_py.analysis.neighbours import patches
 from pdaf_py.analysis.tapers import Localization
@@ -98,7 +99,7 @@ def _as_step(row: np.ndarray) -> None:
     row[members] /= total * root
 
 
-@kernel
+@inline
 def _advance(
     pair: np.ndarray, which: int | np.int64, last: Vector, steps: np.ndarray, count: int, view: View
 ) -> Vector:
