@@ -1,6 +1,7 @@
 """What can go wrong, and how it is told."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -14,6 +15,10 @@ class RunError(RuntimeError):
 
 class AssimilationWarning(UserWarning):
     """The work went on, but the user should know: no spread, values clipped, data left out."""
+
+
+def warn(text: str) -> None:
+    warnings.warn(text, AssimilationWarning, stacklevel=2)
 
 
 def require_format(found: object, latest: int, name: object = "") -> None:

@@ -25,6 +25,7 @@ from pdaf_py.observations.quality.control import Control
 from pdaf_py.observations.quality.robust import robust_errors
 from pdaf_py.observations.quality.whitening import Whitening
 from pdaf_py.observations.sets import Fate
+from pdaf_py.observations.table import distinct
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.geometry import Geometry
@@ -58,8 +59,9 @@ class Assimilation:
         self._analyser, self._ensemble, self._domain = analyser, ensemble, domain
         self._dynamics, self._tuning, self._bias, self._markov = dynamics, tuning, bias, markov
         self._controls, self._across = controls, across
+        self._inflates = across is not None and across.inflates  # and so changes the predictions
         # Whether the analysis at the rows' own times shows only in what became of the last states.
-        self._partial = analyser.partial or (across is not None and across.inflates)
+        self._partial = analyser.partial or self._inflates
         self.lag = 0 if across is None else across.settings.lag
         self.history: dict[str, list[float]] = {}
         self._origin: np.ndarray | None = None
@@ -245,7 +247,7 @@ class Assimilation:
         problem = Problem(
             forecast=self._ensemble.members,
             column_coords=domain.coords,
-            predicted=predicted if used.all() and self._across is None else predicted[:, used],
+            predicted=predicted if used.all() and not self._inflates else predicted[:, used],
             observed=white(table.value[None])[0, used],
             error_std=error_std[used],
             obs_coords=places[used],
@@ -267,7 +269,7 @@ class Assimilation:
 
     def _describe(self) -> tuple[np.ndarray, np.ndarray]:
         table, known = self._window.batch.table, meanings(self._domain)
-        names, index = np.unique(table.quantity[self._used], return_inverse=True)
+        names, index = distinct(table.quantity[self._used])
         at_level = np.array([known[name].at_level for name in names], dtype=bool)[index]
         plain = np.array([known[name].name for name in names], dtype=str)[index]
         return plain, np.where(at_level, table.vertical[self._used], np.nan)

@@ -1,14 +1,11 @@
 """What a filter is given, and what it must do with it."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from pdaf_py.filters.learning.parameters import Parameter, Values
 from pdaf_py.filters.scope import Scope
@@ -226,13 +223,3 @@ def without_logarithm(predicted: np.ndarray, comm: Comm) -> list[str]:
         "logarithm. Observe the field itself, or give it a `lower` bound above 0."
     )
     return [text] * bool(comm.reduce(np.count_nonzero(np.isnan(predicted))))
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """A threaded LAPACK rounds by its number of threads, which launchers change with the ranks."""
-    return _libraries().limit(limits=1, user_api="blas")
-
-
-@functools.cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()

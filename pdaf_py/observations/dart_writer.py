@@ -1,13 +1,12 @@
 """Writes DART's observation sequences: an obs_seq.out, or an obs_seq.final with a run's results."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from pdaf_py.errors import AssimilationWarning, InputError, suggest
+from pdaf_py.errors import InputError, suggest, warn
 from pdaf_py.observations.dart_records import TYPE_LETTERS, Sequence, as_binary, as_text
 from pdaf_py.observations.readers.dart import conventions as dart
 from pdaf_py.observations.readers.netcdf.results import Outcome
@@ -103,7 +102,7 @@ def _type_names(quantities: list[str], given: Mapping[str, str], path: Path) -> 
                 f"{TYPE_LETTERS} letters. Name one, as in --dart-type {quantity}=FLOAT_TEMPERATURE."
             )
     if lacking := sorted(filter(_WITH_METADATA.fullmatch, owners)):
-        _warn(
+        warn(
             f"{path}: DART's programs expect metadata with {', '.join(lacking)}, and none is "
             "written. Rename such types with --dart-type."
         )
@@ -209,13 +208,9 @@ def _vertical(
             values, kind = values * change.scale, dart.PRESSURE
         else:
             kind = dart.HEIGHT
-            _warn(
+            warn(
                 f"{path}: in {rows.sum():,} rows, `vertical` has {repr(units) if units else 'no'} "
                 "units, and is written unchanged as DART's height in metres."
             )
         vertical[rows], which[rows] = values, kind
     return vertical, which[:, None]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, AssimilationWarning, stacklevel=1)

@@ -1,13 +1,12 @@
 """Reading the files of observation sets, and rejecting the rows that cannot be used."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pdaf_py.errors import AssimilationWarning, InputError, suggest
+from pdaf_py.errors import InputError, suggest, warn
 from pdaf_py.observations.adapting import Adapted, adapt
 from pdaf_py.observations.matching import taken
 from pdaf_py.observations.meaning import meanings
@@ -22,10 +21,6 @@ from pdaf_py.state.interpolation import interpolation
 _CHUNK_ROWS, _CHUNK_RAYS = 2**17, 2**11  # bound the memory that the stencils take
 _MOST_DOUBTS = 6
 _MEANS = ("time", "lon", "lat", "vertical", "value", "error_std")
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, AssimilationWarning, stacklevel=1)
 
 
 def read_sets(
@@ -208,13 +203,13 @@ def _read(path: Path, source: ObservationSet, domain: Domain, timed: bool) -> Ad
         if needed and len(table) and missing.all():
             raise InputError(f"{path}: no row has a value for `{column}`. Add it{other_cure}.")
     if grid.extent is not None and len(table) and _like_degrees(table, grid):
-        _warn(
+        warn(
             f"{path}: its positions look like degrees, but are read as x and y in "
             f"{grid.x.units or 'the units of the grid'}, since the model's grid is a plane. "
             "Convert them."
         )
     if adapted.ignored:
-        _warn(
+        warn(
             f"{path}: `vertical` is ignored for a field without levels, so rows at any depth or "
             "height count. Remove those that are not of that field's layer."
         )

@@ -16,7 +16,8 @@ from pdaf_py.errors import InputError, RunError, suggest
 from pdaf_py.parallel.comm import Comm, shared
 from pdaf_py.parallel.nearby import gather_nearby
 from pdaf_py.parallel.sums import fold_rows
-from pdaf_py.solvers.system import NOT_POSITIVE, System, one_thread, packed
+from pdaf_py.solvers.system import NOT_POSITIVE, System, packed
+from pdaf_py.threads import one_thread
 
 __all__ = ["DIRECT_LIMIT", "SOLVERS", "Innovations", "Solver", "Term", "spread"]
 
@@ -75,7 +76,7 @@ class Innovations:
         count = _count_checked(system, comm)
         self._reduce: Callable[[np.ndarray, np.ndarray], np.ndarray] = from_root
         # The solvers are imported late, because SciPy's algebra would slow every start.
-        with one_thread():
+        with one_thread(scipy=True):
             if not count:
                 solved = small = sides
             elif not terms:
@@ -99,7 +100,7 @@ class Innovations:
             raise shared(
                 RunError(f"expected {self._samples} finite weights of 0 or more, not {weights}.")
             )
-        with one_thread():
+        with one_thread(scipy=True):
             coefficients = packed(self._reduce(self._small, weights))
         return remainder(self._solved, coefficients), coefficients
 

@@ -1,13 +1,9 @@
 """The sparse system as the solvers get it, and what they share."""
 
-import functools
-import importlib
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from pdaf_py.analysis.correlations import Term
 from pdaf_py.analysis.tapers import Localization
@@ -47,14 +43,3 @@ def packed(array: np.ndarray) -> np.ndarray:
     """In the one layout that the kernels are compiled for."""
     array = np.ascontiguousarray(array, dtype=float)
     return array if array.flags.writeable else array.copy()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """A threaded LAPACK rounds by its number of threads, which launchers change with the ranks."""
-    return _blas().limit(limits=1, user_api="blas")
-
-
-@functools.cache
-def _blas() -> ThreadpoolController:
-    importlib.import_module("scipy.linalg")  # it has its own BLAS, which is found only once loaded
-    return ThreadpoolController()

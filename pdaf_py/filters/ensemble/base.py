@@ -11,10 +11,11 @@ from pdaf_py.analysis import woodbury
 from pdaf_py.analysis.moments import limit_spread, moments
 from pdaf_py.analysis.transform import Mixer, as_cells
 from pdaf_py.errors import InputError, suggest
-from pdaf_py.filters.base import Filter, Problem, one_thread
+from pdaf_py.filters.base import Filter, Problem
 from pdaf_py.filters.ensemble import spread
 from pdaf_py.parallel.streams import Stream
 from pdaf_py.parallel.sums import exact_sum
+from pdaf_py.threads import one_thread
 
 _ADAPTIVE = ("none", "global", "local")
 _LARGEST_SCALED = 1e100  # its square, summed over any number of observations, is still finite

@@ -5,7 +5,7 @@ import numpy as np
 from pdaf_py.analysis import woodbury
 from pdaf_py.parallel.comm import Comm
 from pdaf_py.parallel.sums import fold_rows
-from pdaf_py.solvers.system import one_thread
+from pdaf_py.threads import one_thread
 
 
 def compressed(
@@ -34,7 +34,7 @@ def gain(
     """
     from scipy.linalg import solve_triangular  # which would slow every start
 
-    with one_thread():
+    with one_thread(scipy=True):
         rows, count = compressed(seen, innovations, error_std, comm), len(seen)
         root = np.linalg.qr(np.vstack([rows[:, :count].T, np.eye(len(rows))]), mode="r")
         whitened = solve_triangular(root, rows, trans="T")

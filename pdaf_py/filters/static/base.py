@@ -10,13 +10,14 @@ import numpy as np
 from pdaf_py.analysis.columns import combine
 from pdaf_py.analysis.moments import moments
 from pdaf_py.errors import InputError
-from pdaf_py.filters.base import Analyser, See, Sight, StateFilter, one_thread
+from pdaf_py.filters.base import Analyser, See, Sight, StateFilter
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Parameter, Values
 from pdaf_py.filters.learning.settings import Learning
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.model import Model
 from pdaf_py.state.whole import flatten, gather, own_share
+from pdaf_py.threads import one_thread
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from pdaf_py.analysis.columns import combine
 from pdaf_py.analysis.moments import moments
 from pdaf_py.cycling.schedule import span_of
 from pdaf_py.errors import InputError
-from pdaf_py.filters.base import Analyser, See, Sight, one_thread, without_logarithm
+from pdaf_py.filters.base import Analyser, See, Sight, without_logarithm
 from pdaf_py.filters.learning.context import Context
 from pdaf_py.filters.learning.parameters import Values
 from pdaf_py.filters.linear.complement import Complement
@@ -19,6 +19,7 @@ from pdaf_py.filters.unscented.noise import as_given, from_drivers
 from pdaf_py.filters.unscented.transform import Transform
 from pdaf_py.kept import Declared, Kept
 from pdaf_py.parallel.comm import shared
+from pdaf_py.threads import one_thread
 
 if TYPE_CHECKING:
     from pdaf_py.filters.unscented.method import Unscented
@@ -55,7 +56,7 @@ class UnscentedAnalyser(Analyser):
             self._reach = context.scope.region.weights(domain, np.datetime64("NaT")) > 0
         self._moving, self._origin = method.frozen_after, context.state[None]
         if context.fresh:
-            with one_thread():
+            with one_thread(scipy=True):
                 self._begin()
 
     def _begin(self) -> None:
@@ -71,7 +72,7 @@ class UnscentedAnalyser(Analyser):
     def complete(self, forecast: np.ndarray, stops: np.ndarray) -> bool:
         if self._moving == 0:
             return False
-        with one_thread(), self._domain.comm.ledger.phase("forecast"):
+        with one_thread(scipy=True), self._domain.comm.ledger.phase("forecast"):
             # A run that has paused has taken other steps than the sigma points will.
             centre = forecast if len(stops) == 2 else None
             forecast[...], self._covariance = self._forecast(
@@ -85,7 +86,7 @@ class UnscentedAnalyser(Analyser):
     def prepare(self, sight: Sight, growth: np.ndarray | None) -> None:
         self.sight, self._variances = sight, None
         if sight.problem.comm.reduce(len(sight.used)):
-            with one_thread():
+            with one_thread(scipy=True):
                 self._joint = self._observe(sight.problem.forecast, self._covariance, sight.time)
             self._variances = combine(self._joint[1], self._joint[1])
 
@@ -95,7 +96,7 @@ class UnscentedAnalyser(Analyser):
             return []
         (root, seen, shift), state = self._joint, problem.forecast
         innovation = problem.observed - problem.predicted[0] - shift[sight.used]
-        with one_thread():
+        with one_thread(scipy=True):
             weights, removed = self._gain(seen, innovation[None])
             if self._complement is not None:
                 state += self._complete_outside(self._complement, innovation)

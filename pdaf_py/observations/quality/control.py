@@ -8,6 +8,7 @@ import numpy as np
 
 from pdaf_py.observations.meaning import meanings
 from pdaf_py.observations.sets import Batch
+from pdaf_py.observations.table import distinct
 from pdaf_py.state.domain import Domain
 
 
@@ -50,7 +51,7 @@ def by_quantity(
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Each quantity that any rank has in these `rows` of these sets, with its own. Collective."""
     rows = rows & np.isin(batch.sets, sets)
-    known, own = list(meanings(domain)), np.unique(batch.table.quantity[rows])
+    known, own = list(meanings(domain)), distinct(batch.table.quantity[rows])[0]
     for name, count in zip(known, domain.comm.reduce(1 * np.isin(known, own)), strict=True):
         if count:
             yield name, rows & (batch.table.quantity == name)

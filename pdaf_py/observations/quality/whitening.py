@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdaf_py.filters.base import one_thread
 from pdaf_py.observations.quality.control import Control, Correlation, by_quantity
 from pdaf_py.observations.sets import Batch
 from pdaf_py.state.domain import Domain
 from pdaf_py.state.geometry import Geometry
+from pdaf_py.threads import one_thread
 
 NEAREST = 32
 _ROWS_AT_ONCE = 1024

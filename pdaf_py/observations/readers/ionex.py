@@ -5,13 +5,12 @@ for each latitude, a record followed by lines of sixteen five-character integers
 """
 
 import math
-import warnings
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from pdaf_py.errors import AssimilationWarning, InputError
+from pdaf_py.errors import InputError, warn
 from pdaf_py.observations.readers.source import FETCH_AGAIN, Source
 from pdaf_py.observations.table import TIME, ObservationTable
 
@@ -191,11 +190,9 @@ def _read_maps(records: _Records, header: _Header) -> tuple[list[_Map], list[_Ma
             )
     if not rms and not closed:
         # The header has no record for RMS maps, so this cut looks just like a whole file.
-        warnings.warn(
+        warn(
             f"{records.source.path} ends after its TEC maps, without END OF FILE. "
-            "If it should have RMS maps, it is cut off.",
-            AssimilationWarning,
-            stacklevel=2,
+            "If it should have RMS maps, it is cut off."
         )
     return tec, rms
 

@@ -3,13 +3,12 @@
 A parameter's error has its name after a "d".
 """
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from pdaf_py.errors import AssimilationWarning
+from pdaf_py.errors import warn
 from pdaf_py.observations.readers.source import Source
 from pdaf_py.observations.table import ObservationTable
 from pdaf_py.observations.times import decode_times
@@ -64,11 +63,9 @@ def observations(
         elif not tables:
             _require(source, columns, ("azm", "elm"))
         else:
-            warnings.warn(
+            warn(
                 f"{source.path}: the ion velocity vo is left out, since the table does not say "
-                "where the beam points. To get it, choose the parameters azm and elm too.",
-                AssimilationWarning,
-                stacklevel=1,
+                "where the beam points. To get it, choose the parameters azm and elm too."
             )
     return ObservationTable.join(tables)
 

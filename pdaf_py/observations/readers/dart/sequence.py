@@ -1,12 +1,11 @@
 """From the numbers of an observation sequence, in either form, to the table."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pdaf_py.errors import AssimilationWarning, InputError
+from pdaf_py.errors import InputError, warn
 from pdaf_py.observations.readers.dart import conventions as dart
 from pdaf_py.observations.readers.records import WORST_GOOD_MARK, check_claim, root, stated_errors
 from pdaf_py.observations.readers.source import FETCH_AGAIN, Source
@@ -89,11 +88,9 @@ def observations(source: Source, header: Header, records: Records) -> Observatio
     )
     order = _linked(source, header, records)
     if len(order) < len(table):
-        warnings.warn(
+        warn(
             f"{source.path}: {len(table) - len(order):,} of its observations are not in its "
-            "linked list. They are left out, as in DART.",
-            AssimilationWarning,
-            stacklevel=1,
+            "linked list. They are left out, as in DART."
         )
     return table[order]
 

@@ -1,11 +1,10 @@
 """The columns of texts: quantities, units and flags. Each distinct cell is looked at once."""
 
 import unicodedata
-import warnings
 
 import numpy as np
 
-from pdaf_py.errors import AssimilationWarning
+from pdaf_py.errors import warn
 from pdaf_py.observations.readers.cells import is_missing
 from pdaf_py.observations.readers.headings import TEXTS, vertical_units
 from pdaf_py.observations.readers.plain.layout import Layout
@@ -50,11 +49,9 @@ class Labels:
         names = [*self._names, *self._codes.get("quantity", ())]
         name = next((name for name in names if not name.isascii()), "")
         if is_guessed(name, self._source.data):
-            warnings.warn(
+            warn(
                 f"{self._source.path} is not UTF-8, so the letters of the quantity {name!r} are a "
-                "guess. If they are wrong, save the file as UTF-8.",
-                AssimilationWarning,
-                stacklevel=1,
+                "guess. If they are wrong, save the file as UTF-8."
             )
         return {
             role: np.array(self._meant[role], bool if role == "flagged" else str)[codes.array()]

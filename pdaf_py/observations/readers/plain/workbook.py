@@ -9,7 +9,7 @@ from datetime import date, time, timedelta
 from itertools import islice
 from typing import Any
 
-from pdaf_py.errors import AssimilationWarning, InputError
+from pdaf_py.errors import InputError, warn
 from pdaf_py.observations.readers.hints import EXCEL
 from pdaf_py.observations.readers.packing import FETCH_AGAIN
 from pdaf_py.observations.readers.plain.header import find_header
@@ -43,20 +43,16 @@ def sheet_as_text(source: Source) -> Source:
             f"the workbook is cut off or damaged ({str(error)[:100]}). {FETCH_AGAIN}"
         ) from None
     if others:
-        _warn(
+        warn(
             f"{source.path}: only the sheet {chosen.title!r} is read, and not "
             f"{', '.join(repr(sheet.title) for sheet in others)}. Save each table in its own file."
         )
     if uncalculated:
-        _warn(
+        warn(
             f"{source.path}: some formulas, as in {uncalculated}, were never calculated, and count "
             "as empty cells. Open the workbook in a spreadsheet program, and save it."
         )
     return text
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, AssimilationWarning, stacklevel=1)
 
 
 def _with_tables(source: Source, book: Any) -> list[Any]:
